@@ -16,8 +16,10 @@ Table = NDArray[np.float64]
 TABLES = ("bus", "gen", "branch", "gencost", "dcline", "dclinecost")
 INPUT_COLUMNS = {"bus": Bus.VMIN + 1, "gen": Gen.APF + 1, "branch": Branch.ANGMAX + 1, "dcline": DcLine.LOSS1 + 1}
 
+MODELLED_EXTRAS = ("branch_g",)  # fields beyond MATPOWER's that are part of the problem
+
 # What the problem depends on, as against stored solutions and labels.
-_PROBLEM_COLUMNS = {
+PROBLEM_COLUMNS = {
     "bus": [*range(Bus.BS + 1), Bus.VMAX, Bus.VMIN],
     "gen": [Gen.GEN_BUS, Gen.QMAX, Gen.QMIN, *range(Gen.GEN_STATUS, Gen.QC2MAX + 1)],
     "branch": [*range(Branch.RATE_A + 1), *range(Branch.TAP, Branch.ANGMAX + 1)],
@@ -39,6 +41,7 @@ class Case:
     dclinecost: Table
     extra: dict[str, Any] = field(default_factory=dict)  # the other fields, kept for export
     _lines: dict[str, NDArray[Any]] = field(default_factory=dict)  # the line that set each element
+    _doubts: list[str] = field(default_factory=list)  # what the reader assumed, for a result's warnings
 
     def __repr__(self) -> str:
         return f"<Case {self.name}: {len(self.bus)} buses, {len(self.gen)} generators, {len(self.branch)} branches>"
@@ -83,7 +86,7 @@ def branch_conductance(case: Case) -> Table:
 def fingerprint(case: Case) -> str:
     """SHA-256 of the numbers that define the problem, however the file spells them."""
     digest = hashlib.sha256()
-    tables = [getattr(case, name)[:, _PROBLEM_COLUMNS.get(name, slice(None))] for name in TABLES]
+    tables = [getattr(case, name)[:, PROBLEM_COLUMNS.get(name, slice(None))] for name in TABLES]
     for table in (np.array([case.base_mva]), branch_conductance(case), *tables):
         digest.update(f"{len(table)};".encode() + np.ascontiguousarray(table + 0.0, "<f8").tobytes())
     return digest.hexdigest()

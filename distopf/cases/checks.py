@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from distopf.cases.case import INPUT_COLUMNS, Case, bus_rows, fault
+from distopf.cases.case import PROBLEM_COLUMNS, Case, bus_rows, fault
 from distopf.cases.fields import place
 from distopf.columns import NONE, Branch, Bus, DcLine, Gen
 from distopf.errors import InputError
@@ -32,6 +32,7 @@ _UNSUPPORTED = {
     "FACTS devices": ["svc", "tcsc", "ssc"],
     "asymmetric branches": ["branch_r_asym", "branch_x_asym", "branch_g_asym", "branch_b_asym"],
 }
+UNSUPPORTED_FIELDS = [field for fields in _UNSUPPORTED.values() for field in fields]
 _COLUMNS: dict[str, type[IntEnum]] = {"bus": Bus, "gen": Gen, "branch": Branch, "dcline": DcLine}
 _ENDS: dict[str, list[IntEnum]] = {
     "gen": [Gen.GEN_BUS],
@@ -57,8 +58,9 @@ def check_case(case: Case) -> None:
     """Everything but the costs, which matter only for the cost objective."""
     _check_fields(case)
     for name, columns in _COLUMNS.items():
-        for row, column in np.argwhere(np.isnan(getattr(case, name)[:, : INPUT_COLUMNS[name]]))[:1]:
-            raise fault(case, name, row, column, f"{columns(column).name} is NaN")
+        used = PROBLEM_COLUMNS[name] + [Bus.VA] * (name == "bus")
+        for row, position in np.argwhere(np.isnan(getattr(case, name)[:, used]))[:1]:
+            raise fault(case, name, row, used[position], f"{columns(used[position]).name} is NaN")
     _check_buses(case)
     for name in _COLUMNS:
         _check_values(case, name)

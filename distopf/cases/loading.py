@@ -8,6 +8,7 @@ from typing import Any
 from distopf.cases import matfile, mfile
 from distopf.cases.case import Case
 from distopf.cases.checks import check_case
+from distopf.cases.conventions import follow_pypower, warn_of_unknown_source
 from distopf.cases.fields import case_from_fields, complete_tables
 from distopf.cases.locate import locate
 from distopf.errors import InputError
@@ -27,6 +28,7 @@ def load_case(source: Any) -> Case:
         case = case_from_fields(convert(source), source.get("name") or "pandapower net", {})
     elif isinstance(source, Mapping):
         case = case_from_fields(source, "case dict", {})
+        follow_pypower(case)
     else:
         raise InputError(
             f"a case is a path, a name, a Case, a PYPOWER dict or a pandapower net, not {type(source).__name__}"
@@ -39,6 +41,8 @@ def _read(name: str) -> Case:
     path = locate(name)
     shown, data = str(path) if os.path.dirname(name) else path.name, read_bytes(path)
     if path.suffix.lower() == ".mat" or data.startswith((b"MATLAB 5.0", b"MATLAB 7.3")):
-        return case_from_fields(matfile.read_fields(data, shown), shown, {})
+        case = case_from_fields(matfile.read_fields(data, shown), shown, {})
+        warn_of_unknown_source(case)
+        return case
     fields, lines = mfile.read_fields(decode(data, shown, guess=True), shown)
     return case_from_fields(fields, shown, lines)

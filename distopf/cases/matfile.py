@@ -22,6 +22,8 @@ def read_fields(data: bytes, name: str) -> dict[str, Any]:
 
     if data.startswith(b"MATLAB 7.3"):
         raise InputError(f"{name}: version 7.3 .mat files are not supported; save it with -v7")
+    if data.lstrip().startswith((b"# Created by Octave", b"# name:", b"Octave-1-")):
+        raise InputError(f"{name}: is in Octave's own format; in Octave, load it and save it again with -v7")
     try:
         _check_unpacked_size(data)
         with warnings.catch_warnings():

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from distopf.matlab.syntax import MatlabError
+from distopf.matlab.syntax import MatlabError, NotEvaluated
 from distopf.matlab.values import Cell, Matrix, check_size, describe, matrix, numbers, scalar, truth
 
 
@@ -96,8 +96,11 @@ def _reduce(function: Callable[..., Any], value: Any, dimension: Any = None) -> 
 
 def _extreme(function: np.ufunc, value: Any, other: Any = None) -> Matrix:
     if other is not None:
-        return _elementwise(function, value, other)
-    return _reduce(function.reduce, value) if matrix(value).size else np.zeros((0, 0))
+        found = _elementwise(function, value, other)
+    else:
+        found = _reduce(function.reduce, value) if matrix(value).size else np.zeros((0, 0))
+    of_masks = all(matrix(given).dtype == bool for given in (value, other) if given is not None)
+    return found.astype(bool) if of_masks else found
 
 
 def _size(value: Any, dimension: Any = None) -> Any:
@@ -162,8 +165,22 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "struct": _empty_struct,
 }
 
+# These tell of the file's surroundings or make text. They change nothing, so only a use of their result is refused.
+_NOT_EVALUATED = {
+    *("mfilename", "fileparts", "fullfile", "pwd", "exist", "version", "date", "datestr", "datetime", "now", "clock"),
+    *("sprintf", "num2str", "int2str", "strcat", "strtrim", "cellstr", "char", "upper", "lower", "tic", "toc"),
+}
+# As statements these only print, or steer MATLAB's own display.
+WITHOUT_EFFECT = {"disp", "display", "fprintf", "warning", "clc", "format", "tic", "toc"}
+
+
+def is_known(name: str) -> bool:
+    return name in _FUNCTIONS or name in _NOT_EVALUATED or name in WITHOUT_EFFECT
+
 
 def call(name: str, arguments: list[Any]) -> Any:
+    if name in _NOT_EVALUATED:
+        raise NotEvaluated(f"'{name}' is not supported where the case depends on it")
     if name not in _FUNCTIONS:
         raise MatlabError(f"'{name}' is neither a variable nor a supported function")
     try:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from distopf.matlab.syntax import MatlabError
-from distopf.matlab.values import Matrix, check_size, describe, matrix
+from distopf.matlab.values import Matrix, check_size, describe, matrix, truth
 
 
 def select(array: Matrix, subscripts: list[Any]) -> Matrix:
@@ -25,8 +25,11 @@ def select(array: Matrix, subscripts: list[Any]) -> Matrix:
 def assigned(array: Matrix, subscripts: list[Any], value: Matrix, in_place: bool) -> Matrix:
     """The changed matrix, grown with zeros where the subscripts reach past it. It is a copy unless `in_place`."""
     if array.shape == (0, 0) and len(subscripts) == 2:
-        array = np.zeros([length * (index is None) for length, index in zip(value.shape, subscripts, strict=True)])
+        spanned = [length * (index is None) for length, index in zip(value.shape, subscripts, strict=True)]
+        array = np.zeros(spanned, array.dtype)
     positions = _all_positions(array, subscripts, True)
+    if array.dtype == bool:
+        value = truth(value)  # a mask stays a mask; as numbers it would pick rows 0 and 1
     counts = [len(p) for p in positions]
     if len(positions) == 1:
         fits = value.size == counts[0]

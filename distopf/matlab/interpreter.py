@@ -17,10 +17,13 @@ from distopf.matlab.syntax import (
     Expression,
     If,
     MatlabError,
+    NotEvaluated,
     Reference,
+    Refused,
     Rows,
     Statement,
     Unary,
+    calls_out,
 )
 from distopf.matlab.values import Cell, Matrix, concatenate, matrix, numbers, scalar, truth
 
@@ -34,7 +37,8 @@ class Interpreter:
 
     def __init__(self, constants: Mapping[str, Mapping[str, int]]) -> None:
         self.constants = constants
-        self.variables: dict[str, Any] = {}
+        # The file is read as if it were called for its result, with no arguments.
+        self.variables: dict[str, Any] = {"nargin": matrix(0), "nargout": matrix(1)}
         self.lines: dict[tuple[str, ...], Matrix] = {}
         self._ends: list[int] = []
         self._unshared: dict[str, dict[tuple[str, ...], Matrix]] = {}  # by variable, then path
@@ -66,6 +70,13 @@ class Interpreter:
                     self.variables |= {name: matrix(value) for name, value in self.constants[table].items()}
             case Command(name, outputs) if name in self.constants and 0 < len(outputs) <= len(self.constants[name]):
                 self.variables |= zip(outputs, map(matrix, self.constants[name].values()), strict=False)
+            case Command(name, []) if name in functions.WITHOUT_EFFECT:
+                pass
+            case Command("fileparts", outputs) if outputs:
+                unknown = NotEvaluated("'fileparts' is not supported where the case depends on it", statement.line)
+                self.variables |= dict.fromkeys(outputs, unknown)
+            case Refused(cause):
+                raise MatlabError(cause)
             case Command(name):
                 raise MatlabError(f"the statement '{name}' is not supported in this form")
             case Assignment():
@@ -80,14 +91,23 @@ class Interpreter:
         if len(path) != len(fields) + 1:
             raise MatlabError("arrays of structs are not supported")
         line = np.full((1, 1), statement.line, np.int32)
-        if subscripts is not None:
-            value, lines = self._changed(path, subscripts, source, line)
-        elif isinstance(source, Rows) and not source.is_cell:
-            value, row_lines = self._concatenated(source)
-            lines = np.broadcast_to(row_lines[:, None], value.shape)
-        else:
-            value = self._value(source)
-            lines = np.broadcast_to(line, value.shape) if isinstance(value, np.ndarray) else line
+        value: Any
+        try:
+            if subscripts is not None:
+                value, lines = self._changed(path, subscripts, source, line)
+            elif isinstance(source, Rows) and not source.is_cell:
+                value, row_lines = self._concatenated(source)
+                lines = np.broadcast_to(row_lines[:, None], value.shape)
+            else:
+                value = self._value(source)
+                lines = np.broadcast_to(line, value.shape) if isinstance(value, np.ndarray) else line
+        except NotEvaluated as unknown:
+            if calls_out(source):
+                raise MatlabError(str(unknown), unknown.line) from None
+            unknown.line = unknown.line or statement.line
+            value = unknown
+            lines = line
+            self._ends.clear()
         owner = self.variables.get(target.name, {})
         self._spend(
             (_weight(value) if isinstance(value, dict | Cell) else 1) + (len(owner) if isinstance(owner, dict) else 0)
@@ -99,7 +119,10 @@ class Interpreter:
     ) -> tuple[Matrix, Matrix]:
         held: Any = self.variables
         for name in path:
-            held = held.get(name, np.zeros((0, 0))) if isinstance(held, dict) else np.zeros((0, 0))
+            held = _known(held.get(name)) if isinstance(held, dict) else None
+        is_new = held is None
+        if is_new:
+            held = np.zeros((0, 0))
         if not isinstance(held, np.ndarray):
             raise MatlabError("only parts of numeric matrices can be assigned")
         lines = self.lines.get(path, line)
@@ -109,6 +132,8 @@ class Interpreter:
             self._spend(held.size)
             return indexing.deleted(held, where), indexing.deleted(lines, where)
         value = matrix(self._value(source))
+        if is_new:
+            held = held.astype(value.dtype)
         unshared = self._unshared.setdefault(path[0], {})
         alone = unshared.get(path) is held
         changed = unshared[path] = indexing.assigned(held, where, value, alone)
@@ -168,7 +193,13 @@ class Interpreter:
         return evaluated
 
     def _concatenated(self, rows: Rows) -> tuple[Matrix, Matrix]:
-        value, lines = concatenate(self._elements(rows), rows.lines)
+        elements = self._elements(rows)
+        for row, line in zip(elements, rows.lines, strict=True):
+            if str in map(type, row):
+                with_text = NotEvaluated("text cannot be used as a number", line)
+                with_text.stand_in = Cell(elements)
+                raise with_text
+        value, lines = concatenate(elements, rows.lines)
         self._spend(value.size)
         return value, lines
 
@@ -177,7 +208,7 @@ class Interpreter:
         if name == "end" and self._ends:
             value: Any = matrix(self._ends[-1])
         elif name in self.variables:
-            value = self.variables[name]
+            value = _known(self.variables[name])
         elif name == "idx_dcline":
             value, steps = (
                 {key: matrix(column) for key, column in self.constants[name].items()},
@@ -192,7 +223,7 @@ class Interpreter:
             if isinstance(step, list):
                 value = indexing.select(matrix(value), self._subscripts(matrix(value), step))
             elif isinstance(value, dict) and step in value:
-                value = value[step]
+                value = _known(value[step])
             else:
                 raise MatlabError(f"'{name}' has no field '{step}'")
         if not (steps and isinstance(steps[-1], list)):
@@ -215,6 +246,12 @@ class Interpreter:
             raise MatlabError(f"the file computes more than {MOST_WORK:,} elements in all, which is the limit")
 
 
+def _known(value: Any) -> Any:
+    if isinstance(value, NotEvaluated):
+        raise NotEvaluated(str(value), value.line)
+    return value
+
+
 def _weight(value: Any, depth: int = 0, room: int = MOST_WORK // 30) -> int:
     """The size of a value written out. Cells and structs can hold themselves many times over."""
     if not isinstance(value, dict | Cell):
@@ -232,6 +269,8 @@ def _weight(value: Any, depth: int = 0, room: int = MOST_WORK // 30) -> int:
 def _with_field(struct: Any, path: tuple[str, ...], value: Any) -> Any:
     if not path:
         return value
+    if isinstance(struct, NotEvaluated):
+        return struct
     if isinstance(struct, np.ndarray) and not struct.size:
         struct = {}
     if not isinstance(struct, dict):

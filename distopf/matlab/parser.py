@@ -2,6 +2,7 @@
 
 import re
 
+from distopf.matlab.functions import WITHOUT_EFFECT
 from distopf.matlab.scanner import Scanner
 from distopf.matlab.syntax import (
     Assignment,
@@ -13,9 +14,11 @@ from distopf.matlab.syntax import (
     MatlabError,
     Program,
     Reference,
+    Refused,
     Rows,
     Statement,
     Unary,
+    calls_out,
 )
 
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*+")
@@ -33,8 +36,14 @@ _PRECEDENCE = {
 _SIGN, _POWER, _TRANSPOSE = re.compile(r"[-+~!]"), re.compile(r"\.?\^"), re.compile(r"(?:\.?')++")
 _FIELD = re.compile(r"\.[A-Za-z][A-Za-z0-9_]*+")
 _BARE_COLON = re.compile(r":[ \t]*+(?=[,)])")
-_CLOSERS = {"end", "endif", "endfunction", "else", "elseif"}
-_REFUSED = {"for", "parfor", "while", "switch", "try", "global", "persistent", "function", "classdef"}
+_CLOSERS = {"end", "endif", "endfor", "endwhile", "endfunction", "else", "elseif", "function"}
+_REFUSED_BLOCKS = {"for", "parfor", "while", "switch", "try"}
+_REFUSED = {"global", "persistent", "classdef"}
+_REST_OF_LINE = re.compile(r"[^\n]*+")
+_BLOCK_WORD = re.compile(rf"\b(?:if|{'|'.join(_CLOSERS | _REFUSED_BLOCKS)})\b|\.\.\.")
+_WORDS = re.compile(r"(?:[ \t]++[A-Za-z][\w:]*+)++(?=[ \t]*+[;,%\n])")  # as in `format long`
+_LOCAL_FUNCTION = re.compile(r"\bfunction\b(?:[^=\n(]*+=)?[ \t]*+(\w*+)")
+_ADVICE = "run the file in MATLAB and save the case with savecase"
 
 
 def parse(text: str) -> Program:
@@ -43,12 +52,18 @@ def parse(text: str) -> Program:
     is_function = scanner.sees(_NAME) == "function"
     outputs = _header(scanner) if is_function else []
     statements = _block(scanner)
-    if is_function and scanner.sees(_NAME) in ("end", "endfunction"):
+    closed = is_function and scanner.sees(_NAME) in ("end", "endfunction")
+    if closed:
         scanner.take(_NAME)
         _skip_separators(scanner)
+    if scanner.sees(_NAME) == "function":
+        # After a function that is not closed yet, the next may be nested in it, with more of the case to follow.
+        if not closed and re.search(r"^[ \t]*+end(?:function)?\b", scanner.text[scanner.at :], re.MULTILINE):
+            raise MatlabError(f"'function' is not supported here; {_ADVICE}", scanner.line)
+        return Program(outputs, statements, _LOCAL_FUNCTION.findall(scanner.text, scanner.at))
     if scanner.peek():
         raise scanner.unexpected("the end of the file")
-    return Program(outputs, statements)
+    return Program(outputs, statements, [])
 
 
 def _header(scanner: Scanner) -> list[str]:
@@ -56,8 +71,7 @@ def _header(scanner: Scanner) -> list[str]:
     outputs = _names(scanner) if scanner.accept("[") else [_name(scanner)]
     scanner.expect("=")
     scanner.skip_blanks()
-    if not scanner.take(_FUNCTION_NAME):
-        raise scanner.unexpected("the function's name")
+    scanner.take(_FUNCTION_NAME)  # some exporters leave the name out
     return outputs
 
 
@@ -85,37 +99,78 @@ def _block(scanner: Scanner) -> list[Statement]:
     statements = []
     _skip_separators(scanner)
     while scanner.peek() and scanner.sees(_NAME) not in _CLOSERS:
-        statements.append(_statement(scanner))
-        scanner.skip_blanks()
-        if scanner.peek() not in "\n;,":
-            raise scanner.unexpected("the end of the statement")
+        statements.append(_whole_statement(scanner))
         _skip_separators(scanner)
     return statements
 
 
+def _whole_statement(scanner: Scanner) -> Statement:
+    """Inside a block, a line that cannot be parsed may never be reached, so its fault waits until it is."""
+    start = scanner.at
+    depth = scanner.depth
+    try:
+        statement = _statement(scanner)
+        scanner.skip_blanks()
+        if scanner.peek() not in "\n;,":
+            raise scanner.unexpected("the end of the statement")
+    except MatlabError as error:
+        scanner.at = start
+        scanner.depth = depth
+        if not (depth and _stands_alone(scanner.take(_REST_OF_LINE))):
+            raise
+        return Refused(str(error), error.line)
+    return statement
+
+
+def _stands_alone(line: str) -> bool:
+    """Whether passing over a line leaves the blocks and brackets around it as they are."""
+    balanced = all(line.count(opener) == line.count(closer) for opener, closer in ("()", "[]", "{}"))
+    return balanced and not _BLOCK_WORD.search(line)
+
+
 def _statement(scanner: Scanner) -> Statement:
-    line, word = scanner.line, scanner.sees(_NAME)
+    line = scanner.line
+    word = scanner.sees(_NAME)
     if word in _REFUSED:
-        raise MatlabError(
-            f"'{word}' is not supported here; run the file in MATLAB and save the case with savecase", line
-        )
+        raise MatlabError(f"'{word}' is not supported here; {_ADVICE}", line)
+    if word in _REFUSED_BLOCKS:
+        return _refused_block(scanner)
     if word == "if":
         return _conditional(scanner)
     if scanner.accept("["):
         outputs = _names(scanner)
         scanner.expect("=")
-        name = _name(scanner)
-        if scanner.accept("(") and not scanner.accept(")"):
-            raise MatlabError(f"several results of {name}(...) are not supported", line)
-        return Command(name, outputs, line)
+        called = _reference(scanner, False)
+        if called.steps not in ([], [[]]) and called.name != "fileparts":
+            return Refused(f"several results of {called.name}(...) are not supported", line)
+        return Command(called.name, outputs, line)
     if not word:
         raise scanner.unexpected("a statement")
     target = _reference(scanner, False)
     if scanner.accept("="):
         return Assignment(target, _expression(scanner, False), line)
+    if word in WITHOUT_EFFECT:
+        scanner.at -= scanner.text[scanner.at - 1] in " \t"
+        scanner.take(_WORDS)
+        if not calls_out(target.steps):
+            return Command(word, [], line)
     if target.steps not in ([], [[]]):
-        raise MatlabError(f"'{word}...' is not an assignment, and calls are not supported", line)
+        return Refused(f"'{word}...' is not an assignment, and calls are not supported", line)
     return Command(word, [], line)
+
+
+def _refused_block(scanner: Scanner) -> Refused:
+    """A loop or the like, read only to find its end."""
+    line = scanner.line
+    refusal = Refused(f"'{scanner.take(_NAME)}' is not supported here; {_ADVICE}", line)
+    try:
+        with scanner.nested():
+            _block(scanner)
+    except MatlabError:
+        raise MatlabError(refusal.cause, line) from None
+    if not scanner.take(_NAME).startswith("end"):
+        raise MatlabError(refusal.cause, line)
+    return refusal
 
 
 def _conditional(scanner: Scanner) -> If:

@@ -1,6 +1,6 @@
 """The syntax tree, and the limits on what a file may ask for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, is_dataclass
 
 MOST_NESTING = 32
 MOST_ELEMENTS = 20_000_000  # in one array; case_SyntheticUSA's largest has 2.2 million
@@ -11,6 +11,12 @@ class MatlabError(Exception):
     def __init__(self, cause: str, line: int = 0) -> None:
         super().__init__(cause)
         self.line = line
+
+
+class NotEvaluated(MatlabError):
+    """Sound MATLAB with no side effect, whose value is not worked out. It is a fault only if the case needs it."""
+
+    stand_in: object = None  # what a solved case keeps in its place
 
 
 @dataclass(frozen=True)
@@ -61,7 +67,7 @@ class Assignment:
 
 @dataclass(frozen=True)
 class Command:
-    """`[a, b] = name`, or a name alone."""
+    """`[a, b] = name`, or a call whose result is not kept. Its arguments are not evaluated."""
 
     name: str
     outputs: list[str]
@@ -74,10 +80,28 @@ class If:
     line: int
 
 
-Statement = Assignment | Command | If
+@dataclass(frozen=True)
+class Refused:
+    """A statement outside the subset. It is a fault only if it is reached."""
+
+    cause: str
+    line: int
+
+
+Statement = Assignment | Command | If | Refused
 
 
 @dataclass(frozen=True)
 class Program:
     outputs: list[str]  # of the function; empty for a script
     statements: list[Statement]
+    local_functions: list[str]  # the names of those that follow it; their bodies are not read
+
+
+def calls_out(part: object) -> bool:
+    """Whether a part of the syntax tree names a function that runs text as code, and so could change the case."""
+    if isinstance(part, Reference) and part.name in ("eval", "evalc", "evalin", "feval", "assignin"):
+        return True
+    if isinstance(part, list | tuple):
+        return any(map(calls_out, part))
+    return is_dataclass(part) and any(map(calls_out, vars(part).values()))

@@ -10,7 +10,7 @@ from distopf.columns import POLYNOMIAL, PW_LINEAR, Cost
 from distopf.errors import InputError
 from distopf.model.arrays import Floats
 
-_CONVEXITY_TOLERANCE = 1e-6  # how far a point may lie under another segment's line, relative to the largest cost
+_CONVEXITY_TOLERANCE = 1e-6  # how far a point may lie under another segment's line, relative to the costs there
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,8 @@ def check_cost_tables(case: Case) -> None:
         raise fault(case, "dclinecost", 0, 0, f"has {len(case.dclinecost)} rows for {len(case.dcline)} DC lines")
 
 
-def read_curve(case: Case, table: str, row: int) -> Curve:
+def read_curve(case: Case, table: str, row: int, limits: Floats) -> Curve:
+    """`limits` is the range of the power that the curve prices, in per unit."""
     values = getattr(case, table)[row]
     model, count = values[Cost.MODEL], values[Cost.NCOST]
     try:
@@ -46,6 +47,8 @@ def read_curve(case: Case, table: str, row: int) -> Curve:
         data = values[Cost.COST : Cost.COST + int(needed)]
         if not (abs(data) <= LARGEST**2).all():
             raise ValueError("a cost is NaN or infinite")
+        if model == PW_LINEAR and count == 1:
+            return _single_point(data, limits * case.base_mva)
         return (_piecewise if model == PW_LINEAR else _polynomial)(data, case.base_mva)
     except ValueError as error:
         raise fault(case, table, row, Cost.COST, str(error)) from None
@@ -63,6 +66,13 @@ def _polynomial(coefficients: Floats, base: float) -> Curve:
     return Curve(square * base**2, np.array([slope * base]), np.array([constant]))
 
 
+def _single_point(point: Floats, limits: Floats) -> Curve:
+    power, cost = point
+    if not np.allclose(limits, power, rtol=1e-9, atol=1e-9):
+        raise ValueError(f"a piecewise-linear cost needs at least two points, unless the output is fixed at {power:g}")
+    return Curve(0.0, np.zeros(1), np.array([cost]))
+
+
 def _piecewise(points: Floats, base: float) -> Curve:
     power, cost = points[::2], points[1::2]
     if len(power) < 2:
@@ -74,11 +84,12 @@ def _piecewise(points: Floats, base: float) -> Curve:
     slopes = rise[proper] / run[proper] if proper.any() else np.zeros(1)
     first = np.flatnonzero(proper) if proper.any() else [0]
     intercepts = cost[first] - slopes * power[first]
-    if any(
-        (slope * power + intercept - cost).max() > _CONVEXITY_TOLERANCE * abs(cost).max()
-        for slope, intercept in zip(slopes, intercepts, strict=True)
-    ):
-        raise ValueError("a concave (non-convex) piecewise-linear cost cannot be modelled")
+    for segment, slope in zip(first, slopes, strict=True):
+        # Each point is held against the segment's nearer end, so that one huge point widens no other's tolerance.
+        nearer = np.where(np.arange(len(power)) <= segment, segment, segment + 1)
+        above = cost[nearer] + slope * (power - power[nearer]) - cost
+        if (above > _CONVEXITY_TOLERANCE * np.maximum(abs(cost), abs(cost[nearer] - cost))).any():
+            raise ValueError("a concave (non-convex) piecewise-linear cost cannot be modelled")
     if np.ptp(slopes) == 0:
         slopes, intercepts = slopes[:1], intercepts.max(keepdims=True)
     return Curve(0.0, slopes * base, intercepts)

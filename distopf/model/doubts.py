@@ -7,13 +7,18 @@ import numpy as np
 from distopf.cases.case import Case
 from distopf.cases.checks import in_service
 from distopf.columns import REF, Branch, Bus, Gen
-from distopf.model.dispatch import looks_like_load
+from distopf.model.arrays import Kind
 from distopf.model.lifted import Model
+from distopf.model.operating_charts import looks_like_load
+from distopf.wording import some_of
 
 
 def surprises(case: Case, model: Model) -> Iterator[str]:
     """Where the answer rests on a reading that the user should hear of."""
-    net, numbers = model.network, case.bus[model.network.bus_rows, Bus.BUS_I]
+    yield from case._doubts
+    yield from unbounded(model)
+    net = model.network
+    numbers = case.bus[net.bus_rows, Bus.BUS_I]
     references = np.bincount(net.island, case.bus[net.bus_rows, Bus.BUS_TYPE] == REF)
     yield from _listed(
         numbers[net.references[references > 1]],
@@ -31,6 +36,15 @@ def surprises(case: Case, model: Model) -> Iterator[str]:
     limited = np.isfinite(net.amin) | np.isfinite(net.amax)
     wide = net.branch_rows[limited & ~(net.amax - net.amin < np.pi)]
     yield from _listed(wide + 1, "one-sided or wide angle limits hold for the point but not in the bound: branch row")
+
+
+def unbounded(model: Model) -> Iterator[str]:
+    """The outputs that neither the case nor the network limits."""
+    endless = np.isinf(model.ranges.size[model.lifted :])
+    dispatch = model.dispatch
+    for table, kinds in (("gen", (Kind.PG, Kind.QG)), ("dcline", (Kind.DC_P, Kind.DC_QF, Kind.DC_QT))):
+        rows = np.unique(np.concatenate([dispatch.rows(kind)[endless[dispatch.of(kind)]] for kind in kinds]))
+        yield from _listed(rows + 1, f"an output is unbounded, and the cost may be too; give it limits: {table} row")
 
 
 def oddities(case: Case, model: Model) -> Iterator[str]:
@@ -58,6 +72,4 @@ def oddities(case: Case, model: Model) -> Iterator[str]:
 
 def _listed(items: np.ndarray, what: str) -> Iterator[str]:
     if len(items):
-        yield f"{what} {', '.join(str(int(item)) for item in items[:5])}" + (
-            f" and {len(items) - 5} more" if len(items) > 5 else ""
-        )
+        yield f"{what} {some_of(items)}"

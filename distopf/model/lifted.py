@@ -15,7 +15,7 @@ from distopf.model.arrays import Complexes, Floats, Ints, Kind, Limits, imag, ke
 from distopf.model.cuts import valid_cuts
 from distopf.model.dispatch import Dispatch, build_dispatch
 from distopf.model.network import Network, build_network
-from distopf.model.ranges import true_ranges
+from distopf.model.ranges import Ranges, true_ranges
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Model:
         return reach
 
     @cached_property
-    def ranges(self) -> tuple[Floats, Floats]:
+    def ranges(self) -> Ranges:
         """A box for z that holds an optimal point, if there is one."""
         a, b, factor = self.products
         largest = abs(factor) * self.reach[a] * self.reach[b]

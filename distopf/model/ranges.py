@@ -1,64 +1,157 @@
-"""Finite ranges for variables that the case leaves unlimited."""
+"""Finite ranges for variables that the case leaves unlimited.
+
+Each step keeps this true: if the case has a feasible point, the ranges hold one that costs no more.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from distopf.model.arrays import Floats, Kind, kind_of, row_of
+from distopf.model.arrays import Floats, Ints, Kind, kind_of, picks, row_of
 from distopf.model.dispatch import Dispatch
-from distopf.model.network import Network
+from distopf.model.network import Network, components
 
 _MARGIN = 1 + 1e-9  # far more than the rounding of the sums below
+_PASSES = 3  # a range that was just found can give another: along a chain of DC lines, or from P to Q
+_FARTHEST = 1e9  # per unit: if trading still pays out here, the cost is taken to have no floor
 
 
-def true_ranges(
-    net: Network, dispatch: Dispatch, largest: Floats, balance: sp.csr_array, demand: Floats
-) -> tuple[Floats, Floats]:
-    """Lower and upper ends for z, given the largest magnitudes of its lifted entries and the real balance equations.
+class Ranges(NamedTuple):
+    lo: Floats
+    hi: Floats
 
-    An end stays infinite only where the network truly sets none, as with two unlimited generators on one bus.
+    @property
+    def size(self) -> Floats:
+        return np.maximum(-self.lo, self.hi)
+
+
+def true_ranges(net: Network, dispatch: Dispatch, largest: Floats, balance: sp.csr_array, demand: Floats) -> Ranges:
+    """Ranges for z, given the largest magnitudes of its lifted entries and the real balance equations.
+
+    An end stays infinite only where nothing below sets one, as with a cost that falls without end.
     """
-    lo, hi = np.r_[-largest, dispatch.lo], np.r_[largest, dispatch.hi]
-    tie_p, tie_q = (len(largest) + dispatch.of(kind) for kind in (Kind.TIE_P, Kind.TIE_Q))
-    ties, groups = np.r_[tie_p, tie_q], np.r_[net.node, net.nodes + net.node]
-    # Summed over a node's buses the ties' flows cancel, so they do not hide the generators' ranges.
-    total = sp.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))))
-    for _ in range(3):
-        lo, hi = _propagate(total @ balance, total @ demand, lo, hi)
+    lifted = len(largest)
+    ranges = Ranges(np.r_[-largest, dispatch.lo], np.r_[largest, dispatch.hi])
+    if np.isfinite(ranges.size).all():
+        return ranges
+    _limit_rated_ties(ranges, net, dispatch)
 
-    if len(ties):
-        # Flow around a loop of ties does nothing. Without it, a tie carries no more than all that enters its node.
-        size = np.maximum(-lo, hi)
-        size[ties] = 0
-        entering = total @ (abs(balance) @ size + abs(demand))
-        node = net.node[net.f[net.ties]]
-        forced = np.bincount(node, np.nan_to_num(net.rate[net.ties], posinf=0), net.nodes)
-        hi[ties] = 2 * (entering + np.tile(forced, 2))[np.r_[node, net.nodes + node]]
-        lo[ties] = -hi[ties]
+    # Summed over the buses that ties join, those ties' flows cancel, so they do not hide the generators' ranges.
+    free = net.ties[np.isinf(net.rate[net.ties])]
+    pools = components(net.buses, net.f[free], net.t[free])
+    by_node = _summing(net.node)
+    by_pool = _summing(pools)
+    curves = np.flatnonzero(kind_of(dispatch.limits.keys) == Kind.CAPABILITY)
+    under_curves = -dispatch.limits.matrix[curves] @ picks(np.arange(lifted, len(ranges.lo)), len(ranges.lo))
+    for _ in range(_PASSES):
+        for total in (by_node, by_pool):
+            ranges = _propagate(total @ balance, total @ demand, ranges, sides=(1, -1))
+        ranges = _propagate(under_curves, -dispatch.limits.lo[curves], ranges, sides=(1,))
+    _limit_trades(ranges, dispatch, by_pool @ balance, by_pool @ demand, lifted)
+    _limit_free_ties(ranges, net, dispatch, by_node @ (abs(balance) @ _without_ties(ranges, dispatch) + abs(demand)))
+    _limit_piecewise_costs(ranges, dispatch, lifted)
+    return ranges
 
-    # At an optimum a piecewise cost's variable lies on its curve.
+
+def _summing(groups: Ints) -> sp.csr_array:
+    """Sums the active balances of each group of buses, then the reactive ones."""
+    rows = np.r_[groups, groups.max() + 1 + groups]
+    return sp.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))))
+
+
+def _tie_flows(ranges: Ranges, dispatch: Dispatch) -> Ints:
+    """The places in z of all ties' active flows, then of their reactive ones."""
+    lifted = len(ranges.lo) - len(dispatch.keys)
+    return lifted + np.r_[dispatch.of(Kind.TIE_P), dispatch.of(Kind.TIE_Q)]
+
+
+def _without_ties(ranges: Ranges, dispatch: Dispatch) -> Floats:
+    size = ranges.size
+    size[_tie_flows(ranges, dispatch)] = 0
+    return size
+
+
+def _limit_rated_ties(ranges: Ranges, net: Network, dispatch: Dispatch) -> None:
+    """What enters a tie is its series flow and its charging."""
+    charging = abs(net.yff[net.ties]) * net.vmax[net.f[net.ties]] ** 2
+    flows = _tie_flows(ranges, dispatch)
+    ranges.hi[flows] = np.tile(_MARGIN * (net.rate[net.ties] + charging), 2)
+    ranges.lo[flows] = -ranges.hi[flows]
+
+
+def _limit_free_ties(ranges: Ranges, net: Network, dispatch: Dispatch, entering: Floats) -> None:
+    """Flow around a loop of ties does nothing. Without it, a tie carries no more than all that enters its node."""
+    node = net.node[net.f[net.ties]]
+    forced = np.bincount(node, np.nan_to_num(net.rate[net.ties], posinf=0), net.nodes)
+    most = 2 * (entering + np.tile(forced, 2))[np.r_[node, net.nodes + node]]
+    flows = _tie_flows(ranges, dispatch)
+    ranges.hi[flows] = np.minimum(ranges.hi[flows], most)
+    ranges.lo[flows] = -ranges.hi[flows]
+
+
+def _limit_trades(ranges: Ranges, dispatch: Dispatch, balance: sp.csr_array, demand: Floats, lifted: int) -> None:
+    """Unlimited generators in one balance can trade without end: one makes what another takes.
+
+    Past some size such a trade does not pay, since costs are convex, and it can be undone. Then either no output is
+    above that size or none is below its negative, and the balance limits the other side.
+    """
+    tied = dispatch.limits.matrix[kind_of(dispatch.limits.keys) != Kind.SEGMENT].indices
+    traders = np.isin(kind_of(dispatch.keys), [Kind.PG, Kind.QG, Kind.DC_QF, Kind.DC_QT])
+    traders[tied] = False
+    traders = np.r_[np.zeros(lifted, bool), traders] & np.isinf(ranges.size)
+    for row in np.flatnonzero(abs(balance) @ traders):
+        terms = balance[[row]]
+        terms.eliminate_zeros()
+        trading = traders[terms.indices]
+        members = terms.indices[trading]
+        others = abs(terms.data[~trading]) @ ranges.size[terms.indices[~trading]] + abs(demand[row])
+        turning = _turning_size(dispatch, members - lifted, ranges.lo[members], ranges.hi[members])
+        most = _MARGIN * (others + len(members) * turning)
+        ranges.lo[members] = np.maximum(ranges.lo[members], -most)
+        ranges.hi[members] = np.minimum(ranges.hi[members], most)
+
+
+def _turning_size(dispatch: Dispatch, members: Ints, lo: Floats, hi: Floats) -> float:
+    """A size past every finite limit, beyond which making more costs at least what taking more earns."""
+    size = max([1.0, *(abs(end) for end in (*lo, *hi) if np.isfinite(end))])
+    while size < _FARTHEST:
+        making = dispatch.marginal_costs(np.full(len(dispatch.keys), size))[members[np.isinf(hi)]]
+        taking = dispatch.marginal_costs(np.full(len(dispatch.keys), -size))[members[np.isinf(lo)]]
+        if making.min(initial=np.inf) >= taking.max(initial=-np.inf):
+            return size
+        size *= 2
+    return np.inf
+
+
+def _limit_piecewise_costs(ranges: Ranges, dispatch: Dispatch, lifted: int) -> None:
+    """At an optimum a piecewise cost's variable lies on its curve."""
     segments = np.flatnonzero(kind_of(dispatch.limits.keys) == Kind.SEGMENT)
-    costs = len(largest) + dispatch.of(Kind.PIECEWISE)
-    size = np.maximum(-lo, hi)
-    size[costs] = hi[costs] = 0
-    height = abs(dispatch.limits.matrix[segments]) @ size[len(largest) :] + abs(dispatch.limits.lo[segments])
-    np.maximum.at(hi, costs[row_of(dispatch.limits.keys[segments])], height * _MARGIN)
-    lo[costs] = -hi[costs]
-    return lo, hi
+    costs = lifted + dispatch.of(Kind.PIECEWISE)
+    ranges.lo[costs] = ranges.hi[costs] = 0
+    height = abs(dispatch.limits.matrix[segments]) @ ranges.size[lifted:] + abs(dispatch.limits.lo[segments])
+    np.maximum.at(ranges.hi, costs[row_of(dispatch.limits.keys[segments])], height * _MARGIN)
+    ranges.lo[costs] = -ranges.hi[costs]
 
 
-def _propagate(matrix: sp.csr_array, right: Floats, lo: Floats, hi: Floats) -> tuple[Floats, Floats]:
-    """In an equation, a term can be no larger than the others can make up for."""
+def _propagate(matrix: sp.csr_array, right: Floats, ranges: Ranges, sides: tuple[int, ...]) -> Ranges:
+    """A term can be no larger than the others can make up for. Side 1 uses matrix z <= right, and -1 the reverse."""
+    lo, hi = ranges
     terms = matrix.tocoo()
     terms.eliminate_zeros()
     row, column, value = terms.row, terms.col, terms.data
     ends = np.sort([value * lo[column], value * hi[column]], axis=0)
     finite = np.isfinite(ends)
     size = abs(right) + np.bincount(row, np.where(finite, abs(ends), 0).max(0), len(right))
-    new_lo, new_hi = np.full(len(lo), -np.inf), np.full(len(hi), np.inf)
-    for side, sign in enumerate([1, -1]):
-        others_finite = np.bincount(row, ~finite[side], len(right))[row] == ~finite[side]
+    new_lo = np.full(len(lo), -np.inf)
+    new_hi = np.full(len(hi), np.inf)
+    for sign in sides:
+        endless = ~finite[0 if sign > 0 else 1]
+        others_finite = np.bincount(row, endless, len(right))[row] == endless
         end = (sign * _MARGIN * size[row] / value)[others_finite]
         upper = (sign * value > 0)[others_finite]
         np.minimum.at(new_hi, column[others_finite][upper], end[upper])
         np.maximum.at(new_lo, column[others_finite][~upper], end[~upper])
-    return np.where(np.isinf(lo), np.minimum(new_lo, hi), lo), np.where(np.isinf(hi), np.maximum(new_hi, lo), hi)
+    return Ranges(
+        np.where(np.isinf(lo), np.minimum(new_lo, hi), lo), np.where(np.isinf(hi), np.maximum(new_hi, lo), hi)
+    )

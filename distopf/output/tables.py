@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from distopf.cases.checks import in_service
-from distopf.columns import Branch, Bus
+from distopf.columns import Branch, Bus, DcLine
 from distopf.model.arrays import Complexes, Floats, Ints, Kind
 from distopf.model.lifted import Model
 from distopf.model.study import Study
@@ -60,6 +60,9 @@ class PointTables:
 
     def dcline(self) -> Rows:
         columns = self._dispatched("dcline", Kind.DC_P, "pf", "mu_pmin", "mu_pmax")
+        for name, limit in (("mu_pmin", DcLine.PMIN), ("mu_pmax", DcLine.PMAX)):
+            on_arrival = (self.case.dcline[:, limit] < 0) & (columns[name] > 0)  # a negative limit holds for PT
+            columns[name][on_arrival] /= 1 - self.case.dcline[on_arrival, DcLine.LOSS1]
         columns["pt"] = np.where(in_service(self.case, "dcline"), arriving(self.case, columns["pf"]), self.idle)
         columns |= self._dispatched("dcline", Kind.DC_QF, "qf", "mu_qminf", "mu_qmaxf")
         return self._rows("dcline", columns | self._dispatched("dcline", Kind.DC_QT, "qt", "mu_qmint", "mu_qmaxt"))

@@ -6,7 +6,7 @@ from typing import Any
 import casadi
 import numpy as np
 
-from distopf.model.arrays import Floats
+from distopf.model.arrays import Floats, Kind, kind_of
 from distopf.model.lifted import Model
 from distopf.proof.feasibility import OperatingPoint
 from distopf.search.equations import polar_equations
@@ -16,6 +16,7 @@ _SETTINGS = {
     "print_level": 0, "sb": "yes", "tol": 1e-7, "constr_viol_tol": 1e-8,
     "acceptable_tol": 1e-3, "acceptable_constr_viol_tol": 5e-7, "acceptable_iter": 5, "acceptable_obj_change_tol": 1e-8,
     "bound_relax_factor": 1e-10, "honor_original_bounds": "no", "mumps_pivot_order": 0, "mumps_permuting_scaling": 0,
+    "option_file_name": "",  # or Ipopt would obey any ipopt.opt in the working folder
 }  # fmt: skip
 # A start that is nearly feasible should not be pushed far from its limits.
 _NEAR = {"mu_init": 1e-3, "bound_push": 1e-4, "bound_frac": 1e-4, "max_iter": 300}
@@ -69,7 +70,7 @@ class Polisher:
 
     def _prices(self, on_box: Floats, on_rows: Floats, point: OperatingPoint) -> Prices:
         model, net = self.model, self.model.network
-        active, reactive, flows, angles, _ = np.split(
+        active, reactive, flows, angles, sides = np.split(
             on_rows, np.cumsum([net.buses, net.buses, len(model.rated), len(self.equations.angled)])
         )
         flow, angle, voltage = np.zeros(len(model.rate)), np.zeros(len(net.f)), np.zeros(net.buses)
@@ -78,7 +79,10 @@ class Polisher:
         by_room = np.lexsort((np.where(on_box[net.node] > 0, net.vmax - point.vm, point.vm - net.vmin), net.node))
         binding = by_room[np.unique(net.node[by_room], return_index=True)[1]]
         voltage[binding] = on_box[: net.nodes] / abs(net.ratio[binding])
-        return Prices(-(active + 1j * reactive), voltage, on_box[2 * net.nodes :], flow, angle)
+        # As in MATPOWER, a capability curve's multiplier counts towards the limits of both outputs.
+        side = model.dispatch.limits
+        dispatch = on_box[2 * net.nodes :] + side.matrix.T @ (sides * (kind_of(side.keys) == Kind.CAPABILITY))
+        return Prices(-(active + 1j * reactive), voltage, dispatch, flow, angle)
 
 
 class _Watcher(casadi.Callback):  # type: ignore[misc]
