@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from distopf.cluster.placement import check_versions, choose_nodes, on_node
-from distopf.cluster.session import ONE_THREAD, ray_session
+from distopf.cluster.placement import on_node, placed
+from distopf.cluster.session import ONE_THREAD
 from distopf.solvers.errors import SolverFailed, Unavailable, WorkersLost
 from distopf.solvers.team import timed_call
 
@@ -109,10 +109,7 @@ class RayTeam:
 
 @contextmanager
 def ray_team(workers: int | None, address: str | None, platform: str, check: Callable[[], None]) -> Iterator[RayTeam]:
-    with ray_session(address, workers or 1) as ray:
-        nodes = choose_nodes(ray, workers, platform == "gpu")
-        if address:
-            check_versions(ray, nodes)
+    with placed(workers, address, platform == "gpu") as (ray, nodes):
         team = RayTeam(ray, nodes, platform, check)
         try:
             team.open(platform)

@@ -1,30 +1,57 @@
 """Which nodes get workers, and whether those nodes can run them."""
 
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
+from distopf.cluster.internals import free_resources
+from distopf.cluster.session import is_connected, ray_session
 from distopf.solvers.errors import Unavailable
 
-_PROBE_SECONDS = 12
+Node = dict[str, Any]
+
+_PROBE_SECONDS = 25
+_RELEASE_SECONDS = 15.0  # Ray counts the CPUs of killed actors as taken for a while, and longer on a busy machine
+_POLL_SECONDS = 0.1
 
 
-def choose_nodes(ray: Any, workers: int | None, gpus: bool) -> list[dict[str, Any]]:
+@contextmanager
+def placed(workers: int | None, address: str | None, gpus: bool) -> Iterator[tuple[Any, list[Node]]]:
+    """The connected ray module, and a node for each worker."""
+    is_ours = not (address or is_connected())
+    with ray_session(address, workers or 1) as ray:
+        nodes = choose_nodes(ray, workers, gpus)
+        if not is_ours:
+            check_versions(ray, nodes)
+        yield ray, nodes
+
+
+def choose_nodes(ray: Any, workers: int | None, gpus: bool) -> list[Node]:
     """A node for each worker, dealt out in turn. Without a count, every node that has room gets one."""
-    from ray._private.state import available_resources_per_node
-
-    free = available_resources_per_node()
     nodes = sorted((node for node in ray.nodes() if node["Alive"]), key=lambda node: node["NodeManagerAddress"])
-    room = [
-        int(min(free.get(node["NodeID"], {}).get(kind, 0) for kind in ["CPU", "GPU"][: 1 + gpus])) for node in nodes
-    ]
-    places = [node for turn in range(max(room)) for node, slots in zip(nodes, room, strict=True) if turn < slots]
-    wanted = workers or max(sum(slots > 0 for slots in room), 1)
-    if len(places) < wanted:
+    capacity = [_room(node["Resources"], gpus) for node in nodes]
+    hoped_for = workers or sum(slots > 0 for slots in capacity)
+    deadline = time.monotonic() + (_RELEASE_SECONDS if hoped_for <= sum(capacity) else 0)
+    while True:
+        free = free_resources(ray)
+        room = [_room(free.get(node["NodeID"], {}), gpus) for node in nodes]
+        offered = sum(room) if workers else sum(slots > 0 for slots in room)
+        if offered >= hoped_for or time.monotonic() >= deadline:
+            break
+        time.sleep(_POLL_SECONDS)
+    wanted = workers or max(offered, 1)
+    if offered < wanted:
         needs = "a free CPU and a free GPU" if gpus else "a free CPU"
+        most = sum(capacity) if wanted > sum(capacity) else offered
         raise Unavailable(
-            f"the Ray cluster is too small: it has room for {len(places)} of {wanted} workers; each needs {needs}"
+            f"the Ray cluster is too small: it has room for {most} of {wanted} workers; each needs {needs}"
         )
-    return places[:wanted]
+    return [node for turn in range(max(room)) for node, slots in zip(nodes, room, strict=True) if turn < slots][:wanted]
+
+
+def _room(resources: dict[str, float], gpus: bool) -> int:
+    return int(min(resources.get(kind, 0) for kind in (("CPU", "GPU") if gpus else ("CPU",))))
 
 
 def on_node(node: dict[str, Any]) -> Any:
@@ -62,7 +89,7 @@ def _identifier() -> Callable[[], str]:
             import distopf.solvers
         except ImportError:
             return "none"
-        files = sorted(pathlib.Path(distopf.solvers.__file__).parent.glob("*.py"))
+        files = sorted(pathlib.Path(distopf.solvers.__file__).parent.rglob("*.py"))
         digest = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
         return f"{getattr(distopf, '__version__', '?')} (solver source {digest[:8]})"
 

@@ -17,22 +17,33 @@ from typing import Any
 
 import psutil
 
+from distopf.cluster import internals
 from distopf.solvers.cache import cache_folder
 from distopf.solvers.errors import Unavailable
 
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1", "DISTOPF_THREADS": "1"}
-_CONNECT_SECONDS, _JOIN_SECONDS = 5, 15
+_CONNECT_SECONDS = 5
+_JOIN_SECONDS = 15
+_NO_CLIENT = "distopf does not work through ray://; run it on a node of the cluster, and give the head's HOST:PORT"
 _QUIET = {"logging_level": logging.ERROR, "log_to_driver": False}
 
 
 @contextmanager
 def ray_session(address: str | None, cpus: int) -> Iterator[Any]:
     """The ray module, connected. A connection that the caller already has is used, and left open."""
-    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+    if address and "://" in (os.environ.get("RAY_ADDRESS", "") if address == "auto" else address):
+        raise Unavailable(_NO_CLIENT)
+    if is_connected():
+        if internals.is_client(sys.modules["ray"]):
+            raise Unavailable(_NO_CLIENT)
         yield sys.modules["ray"]
         return
     with _joined(address) if address else _private(cpus) as ray:
         yield ray
+
+
+def is_connected() -> bool:
+    return sys.modules.get("ray") is not None and sys.modules["ray"].is_initialized()
 
 
 def private_head_environment(home: Path) -> dict[str, str]:
@@ -43,13 +54,13 @@ def private_head_environment(home: Path) -> dict[str, str]:
     """
     (home / "ray_bootstrap_config.yaml").write_text("{}\n")
     moved_by_home = {"PYTHONUSERBASE": site.getuserbase(), "DISTOPF_CACHE_DIR": str(cache_folder())}
-    return {"HOME": str(home), "RAY_USAGE_STATS_ENABLED": "0", **moved_by_home}
+    return {"HOME": str(home), "USERPROFILE": str(home), "RAY_USAGE_STATS_ENABLED": "0", **moved_by_home}
 
 
 @contextmanager
 def _private(cpus: int) -> Iterator[Any]:
     # Ray's sockets live in this folder, and a socket's path must be short.
-    short = tempfile.gettempdir() if len(tempfile.gettempdir()) <= 16 else "/tmp"
+    short = "/tmp" if len(tempfile.gettempdir()) > 16 and os.name == "posix" else None
     with tempfile.TemporaryDirectory(prefix="distopf", dir=short, ignore_cleanup_errors=True) as folder:
         variables = private_head_environment(Path(folder)) | ONE_THREAD | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
         variables |= {
@@ -58,19 +69,16 @@ def _private(cpus: int) -> Iterator[Any]:
             "RAY_DISABLE_IMPORT_WARNING": "1",
         }
         with _environment({name: value for name, value in variables.items() if name.startswith("RAY_")}):
-            import ray
-            from ray._private import ray_constants
-
-            _reload_authentication()
-            # Ray reads this once, and the caller may have imported it before.
-            listened_widely, ray_constants.ENABLE_RAY_CLUSTER = ray_constants.ENABLE_RAY_CLUSTER, False
-            try:
-                with _environment(variables):
-                    _start_head(ray, cpus, folder)
-                yield ray
-            finally:
-                ray.shutdown(wait_for_processes=True)
-                ray_constants.ENABLE_RAY_CLUSTER = listened_widely
+            ray = internals.import_ray()
+            internals.check_head_is_quiet(ray)
+            internals.reload_authentication(ray)
+            with internals.listening_widely(ray, False):
+                try:
+                    with _environment(variables):
+                        _start_head(ray, cpus, folder)
+                    yield ray
+                finally:
+                    ray.shutdown(wait_for_processes=True)
 
 
 def _start_head(ray: Any, cpus: int, folder: str) -> None:
@@ -87,43 +95,42 @@ def _start_head(ray: Any, cpus: int, folder: str) -> None:
 @contextmanager
 def _joined(address: str) -> Iterator[Any]:
     on_loopback = address != "auto" and _listens_on_loopback_only(*_reach(address))
+    by_default = os.environ.get("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", str(int(sys.platform == "linux"))) == "1"
     with _environment({"RAY_USAGE_STATS_ENABLED": "0"}):
-        import ray
-        from ray._private import ray_constants
-
-        # Otherwise Ray puts this machine's outer address in place of 127.0.0.1.
-        ray_constants.ENABLE_RAY_CLUSTER = not on_loopback and (
-            os.environ.get("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", str(int(sys.platform == "linux"))) == "1"
-        )
-        _reload_authentication()
-        failure: list[BaseException] = []
-
-        def join() -> None:
+        ray = internals.import_ray()
+        internals.reload_authentication(ray)
+        with internals.listening_widely(ray, by_default and not on_loopback):
+            failure = _try_to_join(ray, address)
             try:
-                ray.init(address, **_QUIET)
-            except BaseException as error:
-                failure.append(error)
+                if failure:
+                    raise Unavailable(f"cannot join the Ray cluster at {address}: {_first_line(failure)}")
+                yield ray
+            finally:
+                ray.shutdown()
 
-        # Ray retries for minutes where something that is not its head answers.
-        thread = threading.Thread(target=join, daemon=True)
-        thread.start()
-        thread.join(_JOIN_SECONDS)
-        if thread.is_alive():
-            raise Unavailable(
-                f"no Ray head answered at {address} within {_JOIN_SECONDS} s; check the port and the token"
-            )
+
+def _try_to_join(ray: Any, address: str) -> BaseException | None:
+    """On a thread, since Ray retries for minutes where something that is not its head answers."""
+    failures: list[BaseException] = []
+
+    def join() -> None:
         try:
-            if failure:
-                raise Unavailable(f"cannot join the Ray cluster at {address}: {_first_line(failure[0])}")
-            yield ray
-        finally:
-            ray.shutdown()
+            ray.init(address, **_QUIET)
+        except BaseException as error:
+            failures.append(error)
+
+    thread = threading.Thread(target=join, daemon=True)
+    thread.start()
+    thread.join(_JOIN_SECONDS)
+    if thread.is_alive():
+        raise Unavailable(f"no Ray head answered at {address} within {_JOIN_SECONDS} s; check the port and the token")
+    return failures[0] if failures else None
 
 
 def _reach(address: str) -> tuple[str, int]:
     """The IP address and the port that answered."""
     host, _, port = address.rpartition(":")
-    if not (host and port.isdecimal() and int(port) < 65536) or "://" in host:
+    if not (host and port.isdecimal() and int(port) < 65536):
         raise Unavailable(f"--address must be HOST:PORT of a Ray head, or auto, not {address!r}")
     try:
         with socket.create_connection((host.strip("[]"), int(port)), _CONNECT_SECONDS) as connection:
@@ -144,14 +151,6 @@ def _listens_on_loopback_only(host: str, port: int) -> bool:
 
 def _is_loopback(host: str) -> bool:
     return ipaddress.ip_address(host.removeprefix("::ffff:") if "." in host else host).is_loopback
-
-
-def _reload_authentication() -> None:
-    """Ray caches the mode and the token for the life of the process, which may use several clusters."""
-    from ray._raylet import AuthenticationTokenLoader, Config
-
-    Config.initialize("")
-    AuthenticationTokenLoader.instance().reset_cache()
 
 
 @contextmanager

@@ -5,8 +5,8 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from distopf.cluster.placement import check_versions, choose_nodes
-from distopf.cluster.session import ONE_THREAD, ray_session
+from distopf.cluster.placement import placed
+from distopf.cluster.session import ONE_THREAD
 
 
 def spread(
@@ -14,10 +14,7 @@ def spread(
     workers: int | None, address: str | None, gpus: bool, should_stop: Callable[[], bool],
 ) -> Iterator[tuple[int, Any]]:  # fmt: skip
     """Yields each job's position and function(common, job) as they finish, or the exception if a job was lost."""
-    with ray_session(address, workers or 1) as ray:
-        nodes = choose_nodes(ray, workers, gpus)
-        if address:
-            check_versions(ray, nodes)
+    with placed(workers, address, gpus) as (ray, nodes):
 
         def run(shared: Any, job: Any) -> Any:
             os.environ.update(ONE_THREAD)

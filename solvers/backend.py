@@ -32,6 +32,7 @@ class Clock:
 
     check: Callable[[], None] = lambda: None  # raises to stop the solve
     remaining: Callable[[], float] = lambda: float("inf")  # seconds; 0 once the solve should stop
+    remark: Callable[[str], None] = lambda text: None  # tells the user why a solver gave up
     set_aside: float = 0.0
 
     @contextmanager

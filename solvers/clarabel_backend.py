@@ -1,30 +1,55 @@
 """Clarabel, the open interior-point reference."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import scipy.sparse as sp
 
 from distopf.solvers.backend import Clock, require
-from distopf.solvers.conic import conic_form
+from distopf.solvers.conic import ConicForm, conic_form
+from distopf.solvers.errors import SolverFailed
 from distopf.solvers.problem import Iterate, Point, Problem
+
+# Clarabel's default of 1e-8 stalls on these problems. The first value suits most of MATPOWER's cases; the others are
+# tried only if the caller is not content with its answer.
+_REGULARIZATIONS = (1e-6, 1e-7, 1e-5, 1e-8)
+_TOLERANCE = 1e-10  # a certificate pays for every dual residual, so ask for more than the bound needs
+_BREAKDOWNS = ("NumericalError", "InsufficientProgress", "MaxIterations")
 
 
 class Clarabel:
     def __init__(self, clock: Clock) -> None:
-        self.clarabel, self.clock = require("clarabel", "pip install clarabel"), clock
+        self.clarabel = require("clarabel", "pip install clarabel")
+        self.clock = clock
 
     def follow(self, problem: Problem, starts: Sequence[Point]) -> Iterator[Iterate]:
-        clarabel, form = self.clarabel, conic_form(problem, "upper")
-        cones = [clarabel.ZeroConeT(len(problem.e)), clarabel.NonnegativeConeT(form.signs)]
-        cones += [clarabel.SecondOrderConeT(4)] * form.discs + [
-            clarabel.PSDTriangleConeT(order) for order in form.orders
+        form = conic_form(problem, "upper")
+        statuses = []
+        for regularization in _REGULARIZATIONS:
+            answer = self._solve(form, regularization)
+            statuses.append(str(answer.status))
+            yield form.iterate(starts[-1], answer.x, answer.z, answer.iterations)
+            self.clock.check()
+            if statuses[-1] == "DualInfeasible":
+                raise SolverFailed("Clarabel finds that the cost has no floor")
+        if set(statuses) <= set(_BREAKDOWNS):
+            self.clock.remark(f"Clarabel ended with {' or '.join(sorted(set(statuses)))} under each of its settings")
+
+    def _solve(self, form: ConicForm, regularization: float) -> Any:
+        clarabel = self.clarabel
+        problem = form.problem
+        cones = [
+            clarabel.ZeroConeT(len(problem.e)),
+            clarabel.NonnegativeConeT(form.signs),
+            *[clarabel.SecondOrderConeT(4)] * form.discs,
+            *[clarabel.PSDTriangleConeT(order) for order in form.orders],
         ]
         settings = clarabel.DefaultSettings()
-        settings.verbose = settings.chordal_decomposition_enable = False
-        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-10
+        settings.verbose = False
+        settings.chordal_decomposition_enable = False  # the blocks are cliques already
+        settings.static_regularization_constant = regularization
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _TOLERANCE
         P = sp.csc_matrix(sp.diags_array(problem.P))
         solver = clarabel.DefaultSolver(P, problem.q, sp.csc_matrix(-form.F), form.g, cones, settings)
         solver.set_termination_callback(lambda _: self.clock.remaining() <= 0)
-        answer = solver.solve()
-        yield form.iterate(starts[-1], answer.x, answer.z, answer.iterations)
-        self.clock.check()
+        return solver.solve()

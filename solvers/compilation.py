@@ -7,7 +7,7 @@ configuration is never changed.
 import contextlib
 import hashlib
 import os
-import tempfile
+import secrets
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -16,10 +16,9 @@ import jax
 import jaxlib
 import numpy as np
 from jax.experimental import serialize_executable
-from llvmlite.binding import get_host_cpu_features
 
 from distopf.solvers import projection
-from distopf.solvers.cache import cache_folder
+from distopf.solvers.cache import build_name, cache_folder
 from distopf.solvers.projection import Batch, Blocks
 
 # Workers are the unit of parallelism; XLA's own threads only add hand-overs to kernels this short.
@@ -31,7 +30,10 @@ _CPU_OPTIONS = {
 
 
 def traceable(batch: Batch, smooth: bool) -> Any:
-    return jax.jit(partial(projection.advance, batch=batch, smooth=smooth), donate_argnums=0)
+    advance: Any = partial(projection.advance, batch=batch, smooth=smooth)
+    # What JAX loads from its own cache cannot be stored again: it lacks its functions. A new name is never found there.
+    advance.__name__ = f"advance_{secrets.token_hex(8)}"
+    return jax.jit(advance, donate_argnums=0)
 
 
 def argument_shapes(batch: Batch, sharding: Any = None) -> tuple[Any, ...]:
@@ -44,26 +46,45 @@ def kernel(batch: Batch, smooth: bool, device: Any) -> Any:
     """projection.advance for one shape. Call it with float64 switched on."""
     shapes = argument_shapes(batch, jax.sharding.SingleDeviceSharding(device))
     path = cache_folder() / _build_name(device) / f"advance-{batch.count}x{batch.k}"
-    inputs, outputs = jax.tree.structure((shapes, {})), jax.tree.structure((shapes[0], 0))
     with jax.enable_x64(True):
-        if smooth and (stored := _read(path)):
-            return serialize_executable.deserialize_and_load(
-                stored, inputs, outputs, backend=device.client, execution_devices=[device]
-            )
+        if smooth and (loaded := _load(path, shapes, device)):
+            return loaded
         compiled = traceable(batch, smooth).lower(*shapes).compile(_CPU_OPTIONS if device.platform == "cpu" else None)
     # The exact projection calls LAPACK, which JAX sets up only while it lowers; loaded from disk it would crash.
     if smooth:
-        _store(path, serialize_executable.serialize(compiled)[0])
+        _store(path, compiled)
     return compiled
 
 
 @cache
 def _build_name(device: Any) -> str:
     """An executable fits one source, one JAX and one kind of processor."""
-    facts = [jax.__version__, jaxlib.__version__, device.id, device.device_kind, device.client.platform_version]
-    facts += [get_host_cpu_features().flatten(), os.environ.get("XLA_FLAGS")]
-    source = Path(projection.__file__).read_bytes() + Path(__file__).read_bytes()
-    return hashlib.sha256(repr(facts).encode() + source).hexdigest()[:16]
+    return build_name(
+        Path(projection.__file__).read_bytes(),
+        Path(__file__).read_bytes(),
+        jax.__version__,
+        jaxlib.__version__,
+        device.id,
+        device.device_kind,
+        device.client.platform_version,
+        os.environ.get("XLA_FLAGS"),
+    )
+
+
+def _load(path: Path, shapes: tuple[Any, ...], device: Any) -> Any:
+    """The stored kernel if it loads and runs, or else None."""
+    if not (stored := _read(path)):
+        return None
+    inputs = jax.tree.structure((shapes, {}))
+    outputs = jax.tree.structure((shapes[0], 0))
+    try:
+        loaded = serialize_executable.deserialize_and_load(
+            stored, inputs, outputs, backend=device.client, execution_devices=[device]
+        )
+        jax.block_until_ready(loaded(*jax.tree.map(lambda shape: np.ones(shape.shape), shapes)))
+    except Exception:  # JAX has no one type for an executable that does not fit
+        return None
+    return loaded
 
 
 def _read(path: Path) -> bytes | None:
@@ -74,10 +95,13 @@ def _read(path: Path) -> bytes | None:
     return None
 
 
-def _store(path: Path, executable: bytes) -> None:
-    # A cache that cannot be written only costs time.
-    with contextlib.suppress(OSError):
+def _store(path: Path, compiled: Any) -> None:
+    temporary = path.with_suffix(f".{secrets.token_hex(6)}")
+    try:
+        executable = serialize_executable.serialize(compiled)[0]
         path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
-        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
-            file.write(hashlib.sha256(executable).digest() + executable)
-        os.replace(file.name, path)
+        temporary.write_bytes(hashlib.sha256(executable).digest() + executable)
+        os.replace(temporary, path)
+    except Exception:  # a cache that cannot be written only costs time
+        with contextlib.suppress(OSError):
+            temporary.unlink()

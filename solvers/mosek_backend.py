@@ -11,28 +11,45 @@ from distopf.solvers.conic import ConicForm, conic_form
 from distopf.solvers.errors import SolverFailed, Unavailable
 from distopf.solvers.problem import Iterate, Point, Problem
 
+_TOLERANCE = 1e-10  # a certificate pays for every dual residual, so ask for more than the bound needs
+_NO_SERVER = "MOSEK cannot reach its licence server: check the SERVER line of the licence, and the network"
+_LICENCE_FAULTS = {
+    "err_license_max": "all of MOSEK's licence tokens are in use: try again when one is free",
+    "err_license_expired": "MOSEK's licence has expired: renew it",
+    "err_license_server": _NO_SERVER,
+    "err_license_cannot_connect": _NO_SERVER,
+    "err_license_moseklm_daemon": _NO_SERVER,
+}
+_NO_LICENCE = "MOSEK has no valid licence: put one at ~/mosek/mosek.lic"
+
 
 class Mosek:
     def __init__(self, clock: Clock) -> None:
-        self.mosek, self.clock = require("mosek", "pip install mosek"), clock
+        self.mosek = require("mosek", "pip install mosek")
+        self.clock = clock
 
     def follow(self, problem: Problem, starts: Sequence[Point]) -> Iterator[Iterate]:
-        mosek, form = self.mosek, conic_form(problem, "lower")
+        mosek = self.mosek
+        form = conic_form(problem, "lower")
         with mosek.Task() as task:
             self.fill(task, form)
+            for part in ("pfeas", "dfeas", "rel_gap"):
+                task.putdouparam(getattr(mosek.dparam, f"intpnt_co_tol_{part}"), _TOLERANCE)
             task.set_Progress(lambda _: int(self.clock.remaining() <= 0))
             try:
-                task.optimize()
-                x, duals = task.getxx(mosek.soltype.itr), task.getaccdotys(mosek.soltype.itr)
+                ending = task.optimize()
+                x = task.getxx(mosek.soltype.itr)
+                duals = task.getaccdotys(mosek.soltype.itr)
+                status = task.getsolsta(mosek.soltype.itr)
             except mosek.Error as error:
-                if "licen" in str(error).lower():
-                    raise Unavailable(
-                        "MOSEK has no valid licence: put one at ~/mosek/mosek.lic, or use --backend admm"
-                    ) from None
-                raise SolverFailed(f"MOSEK failed: {error}") from None
+                raise _explained(error) from None
             iterations = task.getintinf(mosek.iinfitem.intpnt_iter)
         yield form.iterate(starts[-1], x[: len(problem.q)], duals[: len(form.g)], iterations)
         self.clock.check()
+        if status == mosek.solsta.dual_infeas_cer:
+            raise SolverFailed("MOSEK finds that the cost has no floor")
+        if status != mosek.solsta.optimal:
+            self.clock.remark(f"MOSEK ended with {ending}, and calls its answer {status}")
 
     def fill(self, task: Any, form: ConicForm) -> None:
         """MOSEK does not mix cones with a quadratic objective, so a rotated cone puts a last variable above it."""
@@ -56,3 +73,10 @@ class Mosek:
         domains += [task.appendsvecpsdconedomain(order * (order + 1) // 2) for order in form.orders]
         domains += [task.appendrquadraticconedomain(2 + len(curved))]
         task.appendaccsseq(domains, len(g), 0, None)
+
+
+def _explained(error: Any) -> Exception:
+    code = str(error.errno).removeprefix("rescode.")
+    if "license" in code or code == "err_flexlm":
+        return Unavailable(f"{_LICENCE_FAULTS.get(code, _NO_LICENCE)}, or use --backend admm")
+    return SolverFailed(f"MOSEK failed: {error}")

@@ -1,7 +1,7 @@
 """Compilation of loops with Numba, and the BLAS routines that those loops call."""
 
 import contextlib
-import hashlib
+import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -14,7 +14,7 @@ from numba import types
 from numba.extending import get_cython_function_address
 
 from distopf.solvers.arrays import Complexes, Floats, Ints
-from distopf.solvers.cache import cache_folder
+from distopf.solvers.cache import build_name, cache_folder, is_writable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,29 +26,50 @@ _TYPES = {
     float: types.float64,
     bool: types.boolean,
 }
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc"}}
 
 
 def native(function: Function) -> Function:
     """Compile for the annotated types at import, so that no solve is timed with a compiler in it."""
-    arguments = tuple(_TYPES[hint] for name, hint in get_type_hints(function).items() if name != "return")
-    options = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc"}}
+    arguments = tuple(_numba_type(hint) for name, hint in get_type_hints(function).items() if name != "return")
+    folder = _loop_folder()
+    for _ in range(2 if folder else 0):
+        try:
+            return cast(Function, _compile_with_cache(function, arguments, str(folder)))
+        except Exception:  # a damaged file or a full disk, in whatever way pickle or LLVM meets it
+            _forget(function, cast(Path, folder))
+    return cast(Function, numba.njit(arguments, **_OPTIONS)(function))
+
+
+def _numba_type(hint: Any) -> Any:
+    if hint in _TYPES:
+        return _TYPES[hint]
+    return types.BaseTuple.from_types([_numba_type(field) for field in get_type_hints(hint).values()], hint)
+
+
+def _compile_with_cache(function: Callable[..., Any], arguments: tuple[Any, ...], folder: str) -> Any:
     # Numba's default is beside the source, where pip's uninstall leaves files that hide the next install.
-    callers_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_loop_folder())
+    callers_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = folder
     try:
-        return cast(Function, numba.njit(arguments, **options)(function))
+        return numba.njit(arguments, cache=True, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = callers_folder
 
 
+def _forget(function: Callable[..., Any], folder: Path) -> None:
+    with contextlib.suppress(OSError):
+        for path in folder.rglob(f"*.{function.__name__}-*"):
+            path.unlink()
+
+
 @cache
-def _loop_folder() -> Path:
-    """One folder for each version of the loops: Numba alone misses a change to a callee in another file."""
-    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
-    digest = hashlib.sha256(b"".join(source for source in sources if b"@native" in source)).hexdigest()
-    folder = cache_folder() / f"loops-{digest[:16]}"
-    with contextlib.suppress(OSError):  # Numba then falls back to a folder of its own
-        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
-    return folder
+def _loop_folder() -> Path | None:
+    """One folder for each processor and version of the loops: Numba alone misses a change to a callee."""
+    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))]
+    loops = [source for source in sources if b"@native" in source]
+    folder = cache_folder() / f"loops-{build_name(loops, numba.__version__, sys.version)}"
+    return folder if is_writable(folder) else None
 
 
 def _blas(name: str, arguments: int) -> Any:

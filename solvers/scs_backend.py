@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from distopf.solvers.backend import Clock, require
 from distopf.solvers.conic import conic_form
+from distopf.solvers.errors import SolverFailed
 from distopf.solvers.problem import Iterate, Point, Problem
 
 _ITERATIONS_PER_REPORT, _MOST_REPORTS = 2000, 100
@@ -41,8 +42,12 @@ class Scs:
                 raise KeyboardInterrupt
             self.last = {part: answer[part] for part in "xys"} if status > 0 else {}
             yield form.iterate(starts[-1], answer["x"], answer["y"], answer["info"]["iter"])
+            if status == self.scs.UNBOUNDED:
+                raise SolverFailed("SCS finds that the cost has no floor")
             if status != self.scs.SOLVED_INACCURATE:
-                return
+                break
+        if status != self.scs.SOLVED:
+            self.clock.remark(f"SCS ended with the status '{answer['info']['status']}'")
 
     def _solver(self, data: dict[str, Any], cones: dict[str, Any]) -> Any:
         settings = {"eps_abs": 1e-10, "eps_rel": 1e-10, "max_iters": _ITERATIONS_PER_REPORT, "verbose": False}

@@ -18,9 +18,7 @@ def power_factors(case: Case, gens: Ints, size: int) -> Limits:
     one_sided = (table[:, Gen.QMIN] == 0) != (table[:, Gen.QMAX] == 0)
     fixed = in_service(case, "gen") & looks_like_load(table) & one_sided
     unlimited = (abs(table[:, [Gen.PMIN, Gen.QMIN, Gen.QMAX]]) > LARGEST).any(1)
-    refuse(
-        case, "gen", Gen.PMIN, fixed & unlimited, "makes a dispatchable load, whose power factor needs finite limits"
-    )
+    refuse(case, "gen", Gen.PMIN, fixed & unlimited, "makes a dispatchable load; its power factor needs finite limits")
     pg = np.flatnonzero(fixed[gens])
     ratio = (table[fixed, Gen.QMIN] + table[fixed, Gen.QMAX]) / table[fixed, Gen.PMIN]
     matrix = picks(pg + len(gens), size) - picks(pg, size, ratio)

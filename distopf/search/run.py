@@ -62,7 +62,7 @@ class Findings:
 class Run:
     def __init__(self, options: Options) -> None:
         self.options, self.findings, self.began = options, Findings(), time.perf_counter()
-        self.clock = Clock(self.check, self.remaining)
+        self.clock = Clock(self.check, self.remaining, self.note)
         self.stop_reason = ""
 
     def elapsed(self) -> float:
