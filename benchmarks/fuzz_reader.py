@@ -49,7 +49,8 @@ def expression(rng: random.Random, depth: int) -> bytes:
 
 def mutated(data: bytes, rng: random.Random) -> bytes:
     for _ in range(rng.randint(1, 3)):
-        at, kind = rng.randrange(len(data) + 1), rng.randrange(6)
+        at = rng.randrange(len(data) + 1)
+        kind = rng.randrange(6)
         if kind == 0:
             data = data[:at] + data[at + rng.choice([1, 2, 9, 99, 9999]) :]
         elif kind == 1:
@@ -84,7 +85,9 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     seeds = [locate(name).read_bytes() for name in ("case9Q", "case30pwl", "case12da", "case5", "pglib_opf_case3_lmbd")]
-    rng, counts, end = random.Random(arguments.seed), Counter[str](), time.monotonic() + arguments.seconds
+    rng = random.Random(arguments.seed)
+    counts = Counter[str]()
+    end = time.monotonic() + arguments.seconds
     with tempfile.TemporaryDirectory() as folder:
         while time.monotonic() < end:
             data = mutated(rng.choice(seeds), rng)

@@ -8,12 +8,13 @@ from typing import Any
 import distopf
 from distopf.model.lifted import build_model
 from distopf.proof.feasibility import flat_point, violations
-from distopf.search.polish import Polisher
+from distopf.recovery.polish import Polisher
 
 
 def ipopt_from_flat(name: str, cap: float) -> dict[str, Any]:
     """The solve time is Ipopt's own, without building the model."""
-    model, began = build_model(distopf.load(name)), float("inf")
+    model = build_model(distopf.load(name))
+    began = float("inf")
     polisher = Polisher(model, lambda: time.perf_counter() - began > cap)
     solver = polisher.prepare(near=False)
     began = time.perf_counter()

@@ -38,7 +38,8 @@ def measure(command: Sequence[object], variables: Mapping[str, str] | None = Non
             list(map(str, command)), stdout=output, stderr=errors, env={**os.environ, **(variables or {})}
         )
         _, status, usage = os.wait4(process.pid, 0)
-        process.returncode, seconds = status, time.perf_counter() - began
+        process.returncode = status
+        seconds = time.perf_counter() - began
         output.seek(0)
         errors.seek(0)
         return Measured(

@@ -132,23 +132,22 @@ def main() -> int:
     parser.add_argument("case", nargs="?", default="case2869pegase")
     case = parser.parse_args().case
     expected = measure([*DISTOPF, "bound", case, "--json", "-q"]).result["lower_bound"]
-    table, passed = (
-        Table(
-            f"{case} on three nodes",
-            "fault",
-            "status",
-            "bound",
-            "off the single process's by",
-            "workers left",
-            "process, s",
-        ),
-        True,
+    table = Table(
+        f"{case} on three nodes",
+        "fault",
+        "status",
+        "bound",
+        "off the single process's by",
+        "workers left",
+        "process, s",
     )
+    passed = True
     for label, fault in (("none", None), ("a node killed", Nodes.kill), ("a link cut", Nodes.cut_link)):
         with cluster() as nodes:
             began = time.perf_counter()
             result, log = solve_across(nodes, case, fault.__get__(nodes) if fault else None)
-            difference, left = abs(result["lower_bound"] / expected - 1), 3 - log.count("going on")
+            difference = abs(result["lower_bound"] / expected - 1)
+            left = 3 - log.count("going on")
             table.row(
                 label, result["status"], exact(result["lower_bound"]), difference, left, time.perf_counter() - began
             )

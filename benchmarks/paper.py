@@ -69,7 +69,8 @@ def main() -> None:
     if arguments.small_only:
         return
     for number, objective in (("II", "cost"), ("III", "loss")):
-        table, results = Table(f"Table {number}: large cases, {objective}", *COLUMNS), {}
+        table = Table(f"Table {number}: large cases, {objective}", *COLUMNS)
+        results = {}
         for name, published in LARGE_CASES[objective].items():
             results[name] = compare(
                 table, name, name, published, objective=objective, merge_below=3e-3 if "2869" in name else 1e-3

@@ -12,7 +12,7 @@ from statistics import median
 from benchmarks.measure import DISTOPF, Measured, Table, exact, measure
 
 _REAL_CONES = (
-    "import functools; from distopf.solvers import scs_backend as b; from distopf.cli.main import main;"
+    "import functools; from distopf.solvers.reference import scs_backend as b; from distopf.cli.main import main;"
     "b.Scs = functools.partial(b.Scs, complex_cones=False); main()"
 )
 PEERS = ("scs-complex", "scs-real", "clarabel", "mosek", "ipopt")

@@ -18,17 +18,17 @@ def main() -> int:
     parser.add_argument("--workers", help="for the killed runs; the resumed ones run in process")
     arguments = parser.parse_args()
     command = [*DISTOPF, "solve", arguments.case, "--json"]
-    whole, moments, same = measure(command).result, random.Random(0), True
+    whole = measure(command).result
+    moments = random.Random(0)
+    same = True
     table = Table(
         "Killed and resumed", "killed after the first refresh, s", "refreshes kept", "status", "bound", "objective"
     )
     table.row("never", None, whole["status"], exact(whole["lower_bound"]), exact(whole["objective"]))
     for _ in range(arguments.kills):
         with tempfile.TemporaryDirectory() as folder:
-            moment, workers = (
-                moments.uniform(0, whole["seconds"]["solve"]),
-                ["--workers", arguments.workers] if arguments.workers else [],
-            )
+            moment = moments.uniform(0, whole["seconds"]["solve"])
+            workers = ["--workers", arguments.workers] if arguments.workers else []
             with subprocess.Popen(
                 [*command, "--checkpoint", folder, *workers], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
             ) as process:

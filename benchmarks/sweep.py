@@ -66,7 +66,8 @@ def main() -> int:
         if arguments.reference
         else {}
     )
-    published, counts = published_costs(), Counter[str]()
+    published = published_costs()
+    counts = Counter[str]()
     table = Table("Sweep", "case", "buses", "status", "bound", "objective", "gap", "iterations", "solve, s", "faults")
     for name, case in cases(arguments.most_buses, arguments.only):
         result = (distopf.solve if arguments.solve else distopf.bound)(case)

@@ -10,8 +10,9 @@ import numpy as np
 
 import distopf
 from benchmarks.measure import Table
-from distopf.search import backends, rounds
-from distopf.solvers.scs_backend import Scs
+from distopf.recovery import rounds
+from distopf.running import backends
+from distopf.solvers.reference.scs_backend import Scs
 
 HOURS = np.arange(24)
 DAY = 0.95 - 0.04 * np.cos(2 * np.pi * (HOURS - 3) / 24) - 0.01 * np.cos(4 * np.pi * (HOURS - 3) / 24)  # made up
@@ -65,19 +66,23 @@ def between_rounds() -> None:
 
 
 def after_changes(table: Table, name: str, label: str, **options: Any) -> None:
-    case, cells, difference = distopf.load(name), [], 0.0
+    case = distopf.load(name)
+    cells = []
+    difference = 0.0
     for size in (0.001, 0.01, 0.05):
         solve = chained(**options)
         solve(case, True)
         changed = case.scale_loads(1 + size * np.random.default_rng(1).uniform(-1, 1, len(case.bus)))
-        cold, warm = solve(changed, False), solve(changed, True)
+        cold = solve(changed, False)
+        warm = solve(changed, True)
         cells.append(f"{count([cold])} → {count([warm])}")
         difference = max(difference, abs((warm.lower_bound or 0) / (cold.lower_bound or np.nan) - 1))
     table.row(name, label, *cells, difference)
 
 
 def over_a_day(table: Table, name: str, label: str, **options: Any) -> None:
-    case, solve = distopf.load(name), chained(**options)
+    case = distopf.load(name)
+    solve = chained(**options)
     cold, warm = ([solve(case.scale_loads(factor), start) for factor in DAY] for start in (False, True))
     table.row(
         name, label, count(cold), count(warm), *(sum(r.seconds["solve"] for r in results) for results in (cold, warm))

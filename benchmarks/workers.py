@@ -10,12 +10,15 @@ from threadpoolctl import threadpool_limits
 
 import distopf
 from benchmarks.measure import Table, exact
+from distopf.bounding.cold_start import cold_start
+from distopf.bounding.relaxation import relax
+from distopf.bounding.sparsity import network_tree
 from distopf.model.lifted import build_model
-from distopf.search.relaxation import cold_start, network_tree, relax
-from distopf.solvers.admm import Admm
+from distopf.solvers.admm.coordinator import Admm
+from distopf.solvers.admm.exchange import Exchange
+from distopf.solvers.admm.team import ThreadTeam, timed_call
 from distopf.solvers.backend import Clock
-from distopf.solvers.exchange import Exchange
-from distopf.solvers.team import ThreadTeam, timed_call
+from distopf.solvers.cliques.cover import whole_cover
 
 
 def with_actors(case: Any, workers: int) -> tuple[distopf.Result, float]:
@@ -51,10 +54,10 @@ class Refresh(NamedTuple):
 def refresh_costs(case: distopf.Case, workers: int, refreshes: int = 3) -> Refresh:
     """The mean of a few refreshes past the first."""
     model = build_model(case)
-    relaxation = relax(model, network_tree(model))
+    relaxation = relax(model, whole_cover(network_tree(model)))
     with closing(OneAtATime(workers)) as team, threadpool_limits(1):
         exchange = Exchange(team, Clock())
-        iterates = Admm(exchange).follow(relaxation.problem, [cold_start(relaxation, 1.0)])
+        iterates = Admm(exchange).follow(relaxation.problem, [cold_start(relaxation)])
         next(iterates)
         exchange.traffic.totals.clear()
         began = time.perf_counter()
@@ -101,7 +104,8 @@ def show_traffic() -> None:
     table = Table("Traffic with two workers", *columns, "MB a snapshot")
     for name in ("case300", "case1354pegase", "case2869pegase", "case9241pegase", "case13659pegase"):
         calls = refresh_costs(distopf.load(name), 2).calls
-        trips, iterations = sum(call["round_trips"] for call in calls.values()), calls["iterate"]["round_trips"]
+        trips = sum(call["round_trips"] for call in calls.values())
+        iterations = calls["iterate"]["round_trips"]
         sizes = (calls[method]["bytes"] / 1e6 for method in ("factor", "finish"))
         table.row(name, trips, iterations, calls["iterate"]["bytes"] / iterations / 1e3, *sizes)
 

@@ -9,8 +9,8 @@ from typing import Any
 
 from distopf.cluster.placement import on_node, placed
 from distopf.cluster.session import ONE_THREAD
+from distopf.solvers.admm.team import timed_call
 from distopf.solvers.errors import SolverFailed, Unavailable, WorkersLost
-from distopf.solvers.team import timed_call
 
 SILENCE_SECONDS = 15.0  # an actor that answers no ping for this long is given up
 _STARTUP_SECONDS = 120.0
@@ -31,7 +31,7 @@ class Host:
         os.environ.update(ONE_THREAD)
         from threadpoolctl import threadpool_limits
 
-        from distopf.solvers.worker import Worker
+        from distopf.solvers.admm.worker import Worker
 
         self.worker = Worker(platform)
         threadpool_limits(1)
@@ -44,7 +44,8 @@ class RayTeam:
     remote = True
 
     def __init__(self, ray: Any, nodes: list[dict[str, Any]], platform: str, check: Callable[[], None]) -> None:
-        self.ray, self.check = ray, check
+        self.ray = ray
+        self.check = check
         needs = {"num_cpus": 1, "num_gpus": int(platform == "gpu")}
         # Recording each of the many short calls for Ray's dashboard would slow them.
         host = ray.remote(**needs, concurrency_groups={"pings": 1}, enable_task_events=False)(Host)

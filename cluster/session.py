@@ -18,8 +18,8 @@ from typing import Any
 import psutil
 
 from distopf.cluster import internals
-from distopf.solvers.cache import cache_folder
 from distopf.solvers.errors import Unavailable
+from distopf.solvers.kernels.cache import cache_folder
 
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1", "DISTOPF_THREADS": "1"}
 _CONNECT_SECONDS = 5
@@ -143,7 +143,7 @@ def _listens_on_loopback_only(host: str, port: int) -> bool:
     if not _is_loopback(host):
         return False
     try:
-        listeners = [s.laddr for s in psutil.net_connections("tcp") if s.status == psutil.CONN_LISTEN]
+        listeners = [s.laddr for s in psutil.net_connections("tcp") if s.laddr and s.status == psutil.CONN_LISTEN]
     except psutil.AccessDenied:
         return False
     return all(_is_loopback(local.ip) for local in listeners if local.port == port)

@@ -21,7 +21,9 @@ def spread(
             return function(*copy.deepcopy((shared, job)))  # Ray lends arrays read-only
 
         task = ray.remote(num_cpus=1, num_gpus=int(gpus), max_retries=2, scheduling_strategy="SPREAD")(run)
-        shared, todo, running = ray.put(common), list(enumerate(jobs))[::-1], dict[Any, int]()
+        shared = ray.put(common)
+        todo = list(enumerate(jobs))[::-1]
+        running = dict[Any, int]()
         try:
             while (todo or running) and not should_stop():
                 while todo and len(running) < len(nodes):

@@ -1,40 +1,54 @@
 """Certified AC optimal power flow: a feasible point, and a proof of how close it is to the global optimum."""
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from distopf import columns
 from distopf.errors import InputError
 from distopf.version import VERSION as __version__
+
+__all__ = [
+    "Case",
+    "InputError",
+    "Progress",
+    "Result",
+    "State",
+    "Verification",
+    "__version__",
+    "bound",
+    "certify",
+    "columns",
+    "load",
+    "solve",
+    "solve_scenarios",
+    "verify",
+]
+
+# Imported on first use, so that `distopf --help` and Ray's workers load only what they need.
+_HOMES = {
+    **dict.fromkeys(["bound", "certify", "load", "solve", "verify"], "api"),
+    "Case": "cases.case",
+    "Progress": "progress",
+    "Result": "result",
+    "State": "state",
+    "Verification": "proof.verification",
+    "solve_scenarios": "studies.scenarios",
+}
 
 if TYPE_CHECKING:
     from distopf.api import bound, certify, load, solve, verify
     from distopf.cases.case import Case
     from distopf.progress import Progress
-    from distopf.proof.claims import Verification
+    from distopf.proof.verification import Verification
     from distopf.result import Result
-    from distopf.scenarios.batch import solve_scenarios
     from distopf.state import State
-
-__all__ = [
-    "Case", "InputError", "Progress", "Result", "State", "Verification", "__version__",
-    "bound", "certify", "load", "solve", "solve_scenarios", "verify",
-]  # fmt: skip
-
-# Imported on first use, so that `distopf --help` and Ray's workers load only what they need.
-_HOMES = dict.fromkeys(["bound", "certify", "load", "solve", "verify"], "api") | {
-    "Case": "cases.case",
-    "Progress": "progress",
-    "Result": "result",
-    "State": "state",
-    "Verification": "proof.claims",
-    "solve_scenarios": "scenarios.batch",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'distopf' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"distopf.{_HOMES[name]}"), name)
+    from distopf.studies.scenarios import solve_scenarios
+else:
+    # A type checker must not see this, or it would accept any name.
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'distopf' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"distopf.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -2,43 +2,58 @@
 
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Unpack
 
 from distopf.cases.case import Case
 from distopf.cases.loading import load_case
-from distopf.options import make_options
-from distopf.proof.claims import Verification, verify_result
-from distopf.result import Result, result_from
+from distopf.errors import InputError
+from distopf.keywords import CaseSource, CertifyOptions, SolveOptions, Tolerances
+from distopf.options import PathLike, make_options
+from distopf.proof.claims import verify_result
+from distopf.proof.tolerances import CEILINGS
+from distopf.proof.verification import Verification
+from distopf.record import record_from
+from distopf.result import Result
 
 
-def load(source: Any) -> Case:
+def load(source: CaseSource) -> Case:
     """Read and check a case: a path, a packaged case's name, a PYPOWER dict, a pandapower net or a Case."""
     return load_case(source)
 
 
-def bound(case: Any, **options: Any) -> Result:
+def bound(case: CaseSource, **options: Unpack[SolveOptions]) -> Result:
     """A certified lower bound on the cost. `case` is anything that `load` takes; the options are the command's."""
     return _execute("bound", case, options)
 
 
-def solve(case: Any, **options: Any) -> Result:
+def solve(case: CaseSource, **options: Unpack[SolveOptions]) -> Result:
     """Find an operating point, and prove how far above the global optimum its cost can be."""
     return _execute("solve", case, options)
 
 
-def certify(case: Any, **options: Any) -> Result:
+def certify(case: CaseSource, **options: Unpack[CertifyOptions]) -> Result:
     """Check the point that a solved case holds, and bound its distance from the global optimum."""
     return _execute("certify", case, options)
 
 
-def verify(case: Any, result: Result | Mapping[str, Any] | str | os.PathLike[str]) -> Verification:
-    """Recompute a result's claims from the case, without the solver. The answer is true when all of them hold."""
+def verify(
+    case: CaseSource, result: Result | Mapping[str, Any] | PathLike, **allowed: Unpack[Tolerances]
+) -> Verification:
+    """Recompute a result's claims from the case, without the solver. The answer is true when all of them hold.
+
+    A result's own tolerances count only up to the verifier's ceilings, which the keywords move.
+    """
+    for name in allowed.keys() - CEILINGS.keys():
+        raise InputError(f"unknown option '{name}'; verify takes {', '.join(CEILINGS)}")
+    checked = make_options(allowed)
     if isinstance(result, str | os.PathLike):
         result = Result.load(result)
-    return verify_result(load_case(case), result if isinstance(result, Result) else result_from(result, "the result"))
+    if not isinstance(result, Result):
+        result = record_from(Result, result, "the result")
+    return verify_result(load_case(case), result, {name: getattr(checked, name) for name in allowed})
 
 
-def _execute(command: str, case: Any, options: dict[str, Any]) -> Result:
-    from distopf.runner import execute
+def _execute(command: str, case: CaseSource, options: Mapping[str, Any]) -> Result:
+    from distopf.running.runner import execute
 
     return execute(command, case, make_options(options))

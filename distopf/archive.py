@@ -33,7 +33,8 @@ def read_archive(path: str | os.PathLike[str], kind: str) -> tuple[dict[str, Any
                 for name in stored.namelist()
             }
         header = json.loads(arrays.pop("header").tobytes())
-        found, version = header["kind"], header["format_version"]
+        found = header["kind"]
+        version = header["format_version"]
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     except Exception as error:  # zipfile, NumPy and json each have their own ways to say it

@@ -28,5 +28,11 @@ class DcLine(IntEnum):
     MU_PMIN, MU_PMAX, MU_QMINF, MU_QMAXF, MU_QMINT, MU_QMAXT = range(17, 23)
 
 
-PQ, PV, REF, NONE = 1, 2, 3, 4  # Bus.BUS_TYPE
-PW_LINEAR, POLYNOMIAL = 1, 2  # Cost.MODEL
+# Bus.BUS_TYPE
+PQ = 1
+PV = 2
+REF = 3
+NONE = 4
+# Cost.MODEL
+PW_LINEAR = 1
+POLYNOMIAL = 2

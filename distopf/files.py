@@ -18,14 +18,15 @@ _MARKS = [
 ]  # fmt: skip
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most: int = MOST_BYTES) -> bytes:
     try:
         with open(path, "rb") as file:
-            data = None if os.fstat(file.fileno()).st_size > MOST_BYTES else file.read(MOST_BYTES + 1)
+            size = os.fstat(file.fileno()).st_size
+            data = None if size > most else file.read((size or most) + 1)  # a pipe has no size
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    if data is None or len(data) > MOST_BYTES:
-        raise InputError(f"{path}: larger than {MOST_BYTES // 2**20} MiB, which is the limit")
+    if data is None or len(data) > most:
+        raise InputError(f"{path}: larger than {most // 2**20} MiB, which is the limit")
     return data
 
 

@@ -1,45 +1,44 @@
-"""The options of `bound` and `solve`, checked once for Python and for the command line."""
+"""The options of the commands, checked once for Python and for the command line."""
 
 import difflib
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Literal, get_args
 
 from distopf.errors import InputError
 
+PathLike = str | os.PathLike[str]
+Objective = Literal["cost", "loss"]
+Weights = Literal["adaptive", "paper"]
+Recovery = Literal["laplacian", "local"]
+BackendName = Literal["admm", "mosek", "scs", "clarabel"]
+Metric = Literal["adaptive", "fixed"]
+Device = Literal["cpu", "gpu"]
+
 CHOICES = {
-    "objective": ("cost", "loss"),
-    "weights": ("adaptive", "paper"),
-    "recovery": ("laplacian", "local"),
-    "backend": ("admm", "mosek", "scs", "clarabel"),
-    "metric": ("adaptive", "fixed"),
-    "device": ("cpu", "gpu"),
+    "objective": get_args(Objective),
+    "weights": get_args(Weights),
+    "recovery": get_args(Recovery),
+    "backend": get_args(BackendName),
+    "metric": get_args(Metric),
+    "device": get_args(Device),
 }
 _POSITIVE = ("flow_tol", "injection_tol", "voltage_tol", "feasibility_tol", "tol")
 _NOT_NEGATIVE = ("delta", "merge_below", "time_limit")
+_MAY_BE_NONE = ("time_limit",)
 # The options that decide the answer, as against where and how it is computed and written.
 _DECISIVE = (
-    "objective",
-    "weights",
-    "recovery",
-    "backend",
-    "metric",
-    "polish",
-    "tighten",
-    "delta",
-    "merge_below",
+    *("objective", "weights", "recovery", "backend", "metric", "polish", "tighten", "delta", "merge_below"),
     *_POSITIVE,
 )
-
-PathLike = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
 class Options:
-    """docs/commands.md explains each."""
+    """docs/commands.md explains each, and keywords.py gives the types that a caller may pass."""
 
     objective: str = "cost"
     delta: float = 0.005
@@ -70,15 +69,16 @@ class Options:
         return {name: getattr(self, name) for name in _DECISIVE}
 
 
-def make_options(given: dict[str, Any]) -> Options:
-    values, known = dict(given), [field.name for field in fields(Options)]
+def make_options(given: Mapping[str, Any]) -> Options:
+    values = dict(given)
+    known = [field.name for field in fields(Options)]
     if "no_polish" in values:
         values["polish"] = not values.pop("no_polish")
     for name in values.keys() - known:
         near = difflib.get_close_matches(name, known, 1)
         raise InputError(f"unknown option '{name}'" + (f"; did you mean '{near[0]}'?" if near else ""))
     for name in values.keys() & {*_POSITIVE, *_NOT_NEGATIVE}:
-        if not (name == "time_limit" and values[name] is None):
+        if not (name in _MAY_BE_NONE and values[name] is None):
             values[name] = _number(name, values[name])
     out = values.get("out") or ()
     values["out"] = (out,) if isinstance(out, str | os.PathLike) else tuple(out)
@@ -99,9 +99,8 @@ def _number(name: str, given: Any) -> float:
             value = math.nan
     if not math.isfinite(value) or value < 0 or (value == 0 and name in _POSITIVE):
         wanted = "a positive number" if name in _POSITIVE else "a number that is not negative"
-        raise InputError(
-            f"{_flag(name)} must be {wanted}{', such as 0.5% or 0.005' * (name == 'delta')}, not {given!r}"
-        )
+        example = ", such as 0.5% or 0.005" if name == "delta" else ""
+        raise InputError(f"{_flag(name)} must be {wanted}{example}, not {given!r}")
     return value
 
 

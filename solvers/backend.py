@@ -37,7 +37,8 @@ class Clock:
 
     @contextmanager
     def paused(self) -> Iterator[None]:
-        began, before = time.perf_counter(), self.set_aside
+        began = time.perf_counter()
+        before = self.set_aside
         try:
             yield
         finally:

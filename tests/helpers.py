@@ -130,3 +130,15 @@ def dense_relaxation(case):
     answer = clarabel.DefaultSolver(P, q, sp.csc_matrix(-rows[:, :-1]), rows[:, -1], cones, settings).solve()
     assert "Solved" in str(answer.status)
     return answer.obj_val * base + constant.sum()
+
+
+def two_buses(load=50, gens=((1, 0, 200, 20),), **tables):
+    """Bus 2 has the load, behind a lossless line. A generator is its bus, its limits and its price."""
+    fields = {
+        "baseMVA": 100,
+        "bus": [[1, 3, 0, 0, 0, 0, 1, 1, 0, 110, 1, 1.1, 0.9], [2, 1, load, 0, 0, 0, 1, 1, 0, 110, 1, 1.1, 0.9]],
+        "gen": [[bus, 0, 0, 200, -200, 1, 100, 1, high, low] for bus, low, high, _ in gens],
+        "branch": [[1, 2, 0, 0.1, 0, 0, 0, 0, 0, 0, 1, -360, 360]],
+        "gencost": [[2, 0, 0, 2, price, 0] for *_, price in gens],
+    }
+    return distopf.load(fields | tables)

@@ -78,3 +78,13 @@ def test_a_terminal_gets_a_live_line():
                 shown += terminal.read(4096) or pytest.skip("this system ends a terminal's output differently")
         assert b"solved" in process.stdout.read()
     assert b"iteration" in shown and b"\x1b[2K" in shown
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_a_full_standard_output_is_a_clear_error():
+    with open("/dev/full", "w") as full:
+        done = subprocess.run([*COMMAND, "bound", RING, "-q"], stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (done.returncode, done.stderr) == (
+        2,
+        "error: the standard output cannot be written: No space left on device\n",
+    )

@@ -64,7 +64,8 @@ def check_case(case: Case) -> None:
     _check_buses(case)
     for name in _COLUMNS:
         _check_values(case, name)
-    live, tap = in_service(case, "branch"), abs(case.branch[:, Branch.TAP])
+    live = in_service(case, "branch")
+    tap = abs(case.branch[:, Branch.TAP])
     impedance = np.hypot(case.branch[:, Branch.BR_R], case.branch[:, Branch.BR_X])
     refuse(case, "branch", Branch.BR_STATUS, ~np.isin(case.branch[:, Branch.BR_STATUS], [0, 1]), "must be 0 or 1")
     refuse(case, "branch", Branch.RATE_A, live & (case.branch[:, Branch.RATE_A] < 0), "is negative; 0 means no limit")
@@ -127,7 +128,8 @@ def _check_buses(case: Case) -> None:
 
 
 def _check_values(case: Case, name: str) -> None:
-    table, live = getattr(case, name), in_service(case, name)
+    table = getattr(case, name)
+    live = in_service(case, name)
     for column in _FINITE[name]:
         refuse(case, name, column, live & (abs(table[:, column]) > LARGEST), f"must be finite, and at most {LARGEST:g}")
     for low, high in _RANGES[name]:

@@ -22,12 +22,13 @@ def case_from_fields(fields: Mapping[str, Any], name: str, lines: dict[str, Any]
     base = _table(fields["baseMVA"], "baseMVA", name, lines)
     if base.size != 1:
         raise InputError(f"{place(name, lines, 'baseMVA')}: baseMVA must be one number")
-    tables = {table: _table(fields.get(table), table, name, lines) for table in TABLES}
+    tables: dict[str, Any] = {table: _table(fields.get(table), table, name, lines) for table in TABLES}
     extra = {key: value for key, value in fields.items() if key not in (*TABLES, "baseMVA", "version")}
     case = Case(name, base.item(), extra=extra, _lines={key: at for key, at in lines.items() if at.size}, **tables)
     if _is_version_1(fields.get("version"), case, lines):
         # Version 1 has results where version 2 has capability curves and angle limits.
-        case.gen, case.branch = case.gen[:, : Gen.PC1], case.branch[:, : Branch.ANGMIN]
+        case.gen = case.gen[:, : Gen.PC1]
+        case.branch = case.branch[:, : Branch.ANGMIN]
     complete_tables(case)
     return case
 
@@ -36,7 +37,8 @@ def complete_tables(case: Case) -> None:
     """Make every table a float array of its own, with all its input columns."""
     for name in TABLES:
         table = _table(getattr(case, name), name, case.name, case._lines)
-        least, found = _LEAST_COLUMNS[name], table.shape[1]
+        least = _LEAST_COLUMNS[name]
+        found = table.shape[1]
         width = max(INPUT_COLUMNS.get(name, least), found)
         setattr(case, name, np.pad(table, ((0, 0), (0, width - found))) if table.size else np.zeros((0, width)))
         if not table.size:

@@ -21,7 +21,10 @@ def load_case(source: Any) -> Case:
         case = copy.copy(source)
         complete_tables(case)
     elif isinstance(source, str | os.PathLike):
-        case = _read(os.fsdecode(source))
+        try:
+            case = _read(os.fsdecode(source))
+        except MemoryError:
+            raise InputError(f"{source}: there is not enough memory to read it") from None
     elif type(source).__name__ == "pandapowerNet":
         from distopf.cases.pandapower_net import convert
 
@@ -39,7 +42,8 @@ def load_case(source: Any) -> Case:
 
 def _read(name: str) -> Case:
     path = locate(name)
-    shown, data = str(path) if os.path.dirname(name) else path.name, read_bytes(path)
+    shown = str(path) if os.path.dirname(name) else path.name
+    data = read_bytes(path)
     if path.suffix.lower() == ".mat" or data.startswith((b"MATLAB 5.0", b"MATLAB 7.3")):
         case = case_from_fields(matfile.read_fields(data, shown), shown, {})
         warn_of_unknown_source(case)

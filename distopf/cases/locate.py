@@ -26,7 +26,8 @@ def locate(name: str) -> Path:
         path = os.path.expanduser(candidate)
         if os.path.exists(path) and not os.path.isdir(path):
             return Path(path)
-    cases, stem = packaged_cases(), name.removesuffix(".m")
+    cases = packaged_cases()
+    stem = name.removesuffix(".m")
     if stem in cases:
         return cases[stem]
     if os.path.isdir(name):

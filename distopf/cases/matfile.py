@@ -30,6 +30,8 @@ def read_fields(data: bytes, name: str) -> dict[str, Any]:
             warnings.simplefilter("error", UserWarning)
             stored = loadmat(io.BytesIO(data))
         variables = {key: _plain(value, 0) for key, value in stored.items() if not key.startswith("__")}
+    except MemoryError:
+        raise
     except Exception as error:  # SciPy raises a dozen kinds on damaged files
         raise InputError(f"{name}: not a readable .mat file: {error}") from None
     found = find_struct(variables, name)
@@ -37,7 +39,9 @@ def read_fields(data: bytes, name: str) -> dict[str, Any]:
 
 
 def _check_unpacked_size(data: bytes) -> None:
-    at, room, layout = 128, 2 * MOST_BYTES, "<II" if data[126:128] == b"IM" else ">II"
+    at = 128
+    room = 2 * MOST_BYTES
+    layout = "<II" if data[126:128] == b"IM" else ">II"
     while data.startswith(b"MATLAB") and at + 8 <= len(data):
         kind, length = struct.unpack_from(layout, data, at)
         if kind == _COMPRESSED:

@@ -30,7 +30,8 @@ def convert(net: Any) -> dict[str, Any]:
         fields["branch_g"] = fields["branch_g"][in_service]
     for name in ("bus", "gen", "branch"):
         fields[name] = np.array(fields[name].real[:, : INPUT_COLUMNS[name]])
-    bus, gen = fields["bus"], fields["gen"]
+    bus = fields["bus"]
+    gen = fields["gen"]
     gen[np.isnan(gen[:, Gen.MBASE]), Gen.MBASE] = fields["baseMVA"]
     bus[np.isnan(bus[:, Bus.ZONE]), Bus.ZONE] = 1
     if net.get("OPF_converged"):

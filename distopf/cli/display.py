@@ -28,7 +28,8 @@ class _Display(logging.Handler):
 
 @contextmanager
 def showing_progress(quiet: bool) -> Iterator[None]:
-    logger, live = logging.getLogger("distopf"), None
+    logger = logging.getLogger("distopf")
+    live = None
     with ExitStack() as stack:
         if sys.stderr.isatty() and not quiet:
             from rich.console import Console

@@ -44,6 +44,12 @@ PROBLEM = [
     QUIET,
     AS_JSON,
 ]
+TOLERANCES = [
+    click.option("--feasibility-tol", metavar="PU", help="The most that a result may allow itself.  [default: 1e-4]"),
+    click.option("--flow-tol", metavar="MVA", help="Likewise for an unpolished point's flows.  [default: 1]"),
+    click.option("--injection-tol", metavar="MVA", help="Likewise for its balances.  [default: 1]"),
+    click.option("--voltage-tol", metavar="PU", help="Likewise for its voltages.  [default: 5e-4]"),
+]
 FILES = [
     click.option("--save-state", metavar="FILE", help="Save a state for --warm-start."),
     click.option("--checkpoint", metavar="DIR", help="Keep progress in DIR; the same command resumes from it."),

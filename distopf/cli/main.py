@@ -10,7 +10,7 @@ import click
 
 import distopf
 from distopf.cli.display import printable, showing_progress
-from distopf.cli.flags import AS_JSON, FILES, MERGE, PROBLEM, given, with_flags
+from distopf.cli.flags import AS_JSON, FILES, MERGE, PROBLEM, TOLERANCES, given, with_flags
 
 EXIT_CODES = {"solved": 0, "feasible": 0, "error": 2, "infeasible": 3, "bound_only": 4, "stopped": 4, "failed": 4}
 REJECTED = 1
@@ -53,10 +53,10 @@ def certify(**values: Any) -> int:
 @commands.command()
 @click.argument("case")
 @click.argument("result", metavar="RESULT.json")
-@AS_JSON
-def verify(case: str, result: str, as_json: bool) -> int:
+@with_flags(*TOLERANCES, AS_JSON)
+def verify(case: str, result: str, as_json: bool, **allowed: Any) -> int:
     """Check a saved result without the solver."""
-    verification = distopf.verify(case, result)
+    verification = distopf.verify(case, result, **given(allowed))
     _show({"ok": verification.ok, **asdict(verification)} if as_json else str(verification))
     return 0 if verification else REJECTED
 
@@ -67,7 +67,7 @@ def verify(case: str, result: str, as_json: bool) -> int:
 def info(case: str, merge_below: str | None, as_json: bool) -> int:
     """Size, islands, cliques, doubtful data and memory needed."""
     from distopf.options import make_options
-    from distopf.output.info import describe, description_text
+    from distopf.running.info import describe, description_text
 
     facts = describe(distopf.load(case), make_options(given({"merge_below": merge_below})).merge_below)
     _show(facts if as_json else description_text(facts))
@@ -82,7 +82,7 @@ def info(case: str, merge_below: str | None, as_json: bool) -> int:
 @with_flags(*PROBLEM)
 def scenarios(case: str, loads: str, quiet: bool, as_json: bool, **values: Any) -> int:
     """Solve many load scenarios, and write one table."""
-    from distopf.scenarios.table import results_text
+    from distopf.studies.load_tables import results_text
 
     with showing_progress(quiet):
         rows = distopf.solve_scenarios(case, loads, **given(values))
@@ -99,7 +99,13 @@ def _run(command: str, case: str, quiet: bool, as_json: bool, **values: Any) -> 
 
 
 def _show(output: Any) -> None:
-    click.echo(printable(output) if isinstance(output, str) else json.dumps(output, allow_nan=False))
+    try:
+        click.echo(printable(output) if isinstance(output, str) else json.dumps(output, allow_nan=False))
+    except OSError as error:
+        # Python would try the same bytes again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        if not isinstance(error, BrokenPipeError):
+            raise distopf.InputError(f"the standard output cannot be written: {error.strerror}") from None
 
 
 def main() -> None:
@@ -109,6 +115,9 @@ def main() -> None:
         code = commands.main(prog_name="distopf", standalone_mode=False)
     except distopf.InputError as error:
         click.echo(f"error: {printable(str(error))}", err=True)
+        code = EXIT_CODES["error"]
+    except MemoryError:
+        click.echo("error: out of memory", err=True)
         code = EXIT_CODES["error"]
     except click.ClickException as error:
         error.show()

@@ -41,7 +41,8 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
 
 
 def operate(operator: str, left: Any, right: Any) -> Matrix:
-    a, b = numbers(left), numbers(right)
+    a = numbers(left)
+    b = numbers(right)
     if operator == "*" and a.size != 1 and b.size != 1:
         if a.shape[1] != len(b):
             raise MatlabError(f"a {describe(a)} matrix cannot multiply a {describe(b)} one; is .* meant?")
@@ -55,7 +56,9 @@ def operate(operator: str, left: Any, right: Any) -> Matrix:
 def colon(bounds: list[Any]) -> Matrix:
     if len(bounds) > 3:
         raise MatlabError("a range has two or three parts")
-    start, step, stop = scalar(bounds[0]), scalar(bounds[1]) if len(bounds) == 3 else 1.0, scalar(bounds[-1])
+    start = scalar(bounds[0])
+    step = scalar(bounds[1]) if len(bounds) == 3 else 1.0
+    stop = scalar(bounds[-1])
     count = np.floor((stop - start) / step + 1e-10) + 1 if step else 0
     if np.isnan(count):
         raise MatlabError("a range has NaN in it")

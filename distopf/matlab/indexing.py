@@ -12,7 +12,8 @@ def select(array: Matrix, subscripts: list[Any]) -> Matrix:
     positions = _all_positions(array, subscripts, False)
     if len(positions) == 2:
         return array[np.ix_(*positions)]
-    found, index = array.T.flat[positions[0]], subscripts[0]
+    found = array.T.flat[positions[0]]
+    index = subscripts[0]
     if index is None:
         return found[:, None]
     if array.size != 1 and 1 in array.shape and 1 in index.shape:

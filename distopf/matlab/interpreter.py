@@ -84,7 +84,8 @@ class Interpreter:
         return False
 
     def _assign(self, statement: Assignment) -> None:
-        target, source = statement.target, statement.value
+        target = statement.target
+        source = statement.value
         subscripts = target.steps[-1] if target.steps and isinstance(target.steps[-1], list) else None
         fields = target.steps[:-1] if subscripts is not None else target.steps
         path = (target.name, *(field for field in fields if isinstance(field, str)))
@@ -112,7 +113,8 @@ class Interpreter:
         self._spend(
             (_weight(value) if isinstance(value, dict | Cell) else 1) + (len(owner) if isinstance(owner, dict) else 0)
         )
-        self.variables[target.name], self.lines[path] = _with_field(owner, path[1:], value), lines
+        self.variables[target.name] = _with_field(owner, path[1:], value)
+        self.lines[path] = lines
 
     def _changed(
         self, path: tuple[str, ...], subscripts: list[Expression | None], source: Expression, line: Matrix
@@ -204,16 +206,15 @@ class Interpreter:
         return value, lines
 
     def _referenced(self, reference: Reference) -> Any:
-        name, steps = reference.name, reference.steps
+        name = reference.name
+        steps = reference.steps
         if name == "end" and self._ends:
             value: Any = matrix(self._ends[-1])
         elif name in self.variables:
             value = _known(self.variables[name])
         elif name == "idx_dcline":
-            value, steps = (
-                {key: matrix(column) for key, column in self.constants[name].items()},
-                steps[steps[:1] == [[]] :],
-            )
+            value = {key: matrix(column) for key, column in self.constants[name].items()}
+            steps = steps[steps[:1] == [[]] :]
         else:
             arguments, steps = (steps[0], steps[1:]) if steps and isinstance(steps[0], list) else ([], steps)
             value = functions.call(

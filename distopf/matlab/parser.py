@@ -33,7 +33,9 @@ _PRECEDENCE = {
     for level, operators in enumerate(["||", "&&", "|", "&", "== ~= != < <= > >=", ":", "+ -", "* / .* ./"])
     for operator in operators.split()
 }
-_SIGN, _POWER, _TRANSPOSE = re.compile(r"[-+~!]"), re.compile(r"\.?\^"), re.compile(r"(?:\.?')++")
+_SIGN = re.compile(r"[-+~!]")
+_POWER = re.compile(r"\.?\^")
+_TRANSPOSE = re.compile(r"(?:\.?')++")
 _FIELD = re.compile(r"\.[A-Za-z][A-Za-z0-9_]*+")
 _BARE_COLON = re.compile(r":[ \t]*+(?=[,)])")
 _CLOSERS = {"end", "endif", "endfor", "endwhile", "endfunction", "else", "elseif", "function"}
@@ -174,7 +176,8 @@ def _refused_block(scanner: Scanner) -> Refused:
 
 
 def _conditional(scanner: Scanner) -> If:
-    line, branches = scanner.line, []
+    line = scanner.line
+    branches = []
     with scanner.nested():
         word = scanner.take(_NAME)
         while word in ("if", "elseif"):
@@ -215,7 +218,8 @@ def _signed(scanner: Scanner, in_row: bool, with_powers: bool) -> Expression:
     if sign := scanner.take(_SIGN):
         with scanner.nested():
             return Unary(sign, _signed(scanner, in_row, with_powers))
-    base, rest = _primary(scanner, in_row), []
+    base = _primary(scanner, in_row)
+    rest = []
     while with_powers:
         start = scanner.at
         if marks := scanner.take(_TRANSPOSE):
@@ -273,7 +277,8 @@ def _arguments(scanner: Scanner) -> list[Expression | None]:
 
 
 def _rows(scanner: Scanner, closer: str) -> Rows:
-    matrix, opened = Rows([], [], closer == "}"), scanner.line
+    matrix = Rows([], [], closer == "}")
+    opened = scanner.line
     while not scanner.accept(closer):
         if not scanner.peek():
             raise MatlabError(f"the file ends before the '{closer}' of this table; is it truncated?", opened)
@@ -303,7 +308,8 @@ def _row(scanner: Scanner, closer: str) -> list[Expression | float]:
     while scanner.peek() not in ";\n" + closer:
         element = _expression(scanner, True)
         row.append(element.value if isinstance(element, Constant) and isinstance(element.value, float) else element)
-        spaced, comma = scanner.skip_blanks(), scanner.accept(",")
+        spaced = scanner.skip_blanks()
+        comma = scanner.accept(",")
         scanner.skip_blanks()
         if not (spaced or comma) and scanner.peek() not in ";\n" + closer:
             raise scanner.unexpected(f"a blank, ',', ';' or '{closer}'")

@@ -12,8 +12,11 @@ _BLOCK_MARK = re.compile(r"^[ \t]*+[%#]([{}])[ \t]*+$", re.MULTILINE)
 
 class Scanner:
     def __init__(self, text: str) -> None:
-        self.text, self.at, self.depth = _without_block_comments(text) + "\n", 0, 0
-        self._counted, self._line = 0, 1
+        self.text = _without_block_comments(text) + "\n"
+        self.at = 0
+        self.depth = 0
+        self._counted = 0
+        self._line = 1
 
     @property
     def line(self) -> int:
@@ -69,7 +72,9 @@ def _without_block_comments(text: str) -> str:
     """Block comments nest. Their lines become plain comments, so line numbers stay true."""
     if "%{" not in text and "#{" not in text:
         return text
-    pieces, depth, start = [], 0, 0
+    pieces = []
+    depth = 0
+    start = 0
     for mark in _BLOCK_MARK.finditer(text):
         if mark[1] == "{":
             if not depth:

@@ -54,11 +54,14 @@ def check_size(*lengths: float) -> None:
 def concatenate(rows: list[list[Any]], lines: list[int]) -> tuple[Matrix, Matrix]:
     """A matrix from rows of numbers and matrices, and the line on which each of its rows stands."""
     pieces: list[Any] = []
-    widths, heights, total = [], [], 0
+    widths = []
+    heights = []
+    total = 0
     for row, line in zip(rows, lines, strict=True):
         piece: Any
         if set(map(type, row)) == {float}:
-            piece, (height, width) = [row], (1, len(row))
+            piece = [row]
+            (height, width) = (1, len(row))
         else:
             parts = [part for part in map(matrix, row) if part.size]
             if len({len(part) for part in parts}) > 1:
@@ -74,7 +77,8 @@ def concatenate(rows: list[list[Any]], lines: list[int]) -> tuple[Matrix, Matrix
             pieces.append(piece)
     if not pieces:
         return np.zeros((0, 0)), np.zeros(0, np.int32)
-    row_widths, row_lines = np.repeat(widths, heights), np.repeat(lines, heights)
+    row_widths = np.repeat(widths, heights)
+    row_lines = np.repeat(lines, heights)
     usual = np.bincount(row_widths).argmax()
     if (odd := np.flatnonzero(row_widths != usual)).size:
         cause = f"ragged rows: this one has {row_widths[odd[0]]} columns where others have {usual}"

@@ -37,7 +37,8 @@ def check_cost_tables(case: Case) -> None:
 def read_curve(case: Case, table: str, row: int, limits: Floats) -> Curve:
     """`limits` is the range of the power that the curve prices, in per unit."""
     values = getattr(case, table)[row]
-    model, count = values[Cost.MODEL], values[Cost.NCOST]
+    model = values[Cost.MODEL]
+    count = values[Cost.NCOST]
     try:
         if model not in (PW_LINEAR, POLYNOMIAL):
             raise ValueError(f"cost model {model:g} is neither 1 (piecewise linear) nor 2 (polynomial)")
@@ -74,15 +75,17 @@ def _single_point(point: Floats, limits: Floats) -> Curve:
 
 
 def _piecewise(points: Floats, base: float) -> Curve:
-    power, cost = points[::2], points[1::2]
+    power = points[::2]
+    cost = points[1::2]
     if len(power) < 2:
         raise ValueError("a piecewise-linear cost needs at least two points")
-    run, rise = np.diff(power), np.diff(cost)
+    run = np.diff(power)
+    rise = np.diff(cost)
     proper = (run != 0) | (rise != 0)
     if (run[proper] <= abs(rise[proper]) / LARGEST**2).any():
         raise ValueError("the points of a piecewise-linear cost must be in order of rising power")
     slopes = rise[proper] / run[proper] if proper.any() else np.zeros(1)
-    first = np.flatnonzero(proper) if proper.any() else [0]
+    first = np.flatnonzero(proper) if proper.any() else np.zeros(1, np.int64)
     intercepts = cost[first] - slopes * power[first]
     for segment, slope in zip(first, slopes, strict=True):
         # Each point is held against the segment's nearer end, so that one huge point widens no other's tolerance.
@@ -91,5 +94,6 @@ def _piecewise(points: Floats, base: float) -> Curve:
         if (above > _CONVEXITY_TOLERANCE * np.maximum(abs(cost), abs(cost[nearer] - cost))).any():
             raise ValueError("a concave (non-convex) piecewise-linear cost cannot be modelled")
     if np.ptp(slopes) == 0:
-        slopes, intercepts = slopes[:1], intercepts.max(keepdims=True)
+        slopes = slopes[:1]
+        intercepts = intercepts.max(keepdims=True)
     return Curve(0.0, slopes * base, intercepts)

@@ -10,9 +10,16 @@ from distopf.model.network import Network
 def valid_cuts(net: Network, w: sp.csr_array, across: sp.csr_array) -> list[Limits]:
     """`w` gives |V|^2 per bus and `across` V_f V_t* per branch, as linear forms."""
     lines = np.flatnonzero((net.amax - net.amin < np.pi) & (net.node[net.f] != net.node[net.t]))
-    f, t, rows, across = net.f[lines], net.t[lines], net.branch_rows[lines], across[lines]
-    middle, half = (net.amax[lines] + net.amin[lines]) / 2, (net.amax[lines] - net.amin[lines]) / 2
-    low_f, high_f, low_t, high_t = net.vmin[f], net.vmax[f], net.vmin[t], net.vmax[t]
+    f = net.f[lines]
+    t = net.t[lines]
+    rows = net.branch_rows[lines]
+    across = across[lines]
+    middle = (net.amax[lines] + net.amin[lines]) / 2
+    half = (net.amax[lines] - net.amin[lines]) / 2
+    low_f = net.vmin[f]
+    high_f = net.vmax[f]
+    low_t = net.vmin[t]
+    high_t = net.vmax[t]
     along = real(scaled(np.exp(-1j * middle), across))
 
     # Lifted nonlinear cuts (Coffrin, Hijazi and Van Hentenryck). `along` is at least |V_f||V_t| cos(half), and the
@@ -21,7 +28,8 @@ def valid_cuts(net: Network, w: sp.csr_array, across: sp.csr_array) -> list[Limi
     for part, (corner_f, corner_t, other) in enumerate(
         [(high_f, high_t, low_f * low_t), (low_f, low_t, high_f * high_t)]
     ):
-        slope_f, slope_t = np.cos(half) * corner_t / (low_f + high_f), np.cos(half) * corner_f / (low_t + high_t)
+        slope_f = np.cos(half) * corner_t / (low_f + high_f)
+        slope_t = np.cos(half) * corner_f / (low_t + high_t)
         level = (
             np.cos(half) * corner_f * corner_t * (other - corner_f * corner_t) / ((low_f + high_f) * (low_t + high_t))
         )

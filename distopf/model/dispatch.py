@@ -149,7 +149,7 @@ def _sending_ranges(case: Case) -> Floats:
     stated = case.dcline[:, [DcLine.PMIN, DcLine.PMAX]]
     on_arrival = (stated < 0) & np.isfinite(stated) & live[:, None]
     delivered = 1 - case.dcline[:, [DcLine.LOSS1]]
-    refuse(case, "dcline", DcLine.LOSS1, (on_arrival & (delivered <= 0)).any(1), "must be below 1; it is a share")
+    refuse(case, "dcline", DcLine.LOSS1, on_arrival.any(1) & (delivered[:, 0] <= 0), "must be below 1; it is a share")
     ranges = np.divide(stated + case.dcline[:, [DcLine.LOSS0]], delivered, out=stated.copy(), where=on_arrival)
     empty = live & (ranges[:, 0] > ranges[:, 1])
     refuse(case, "dcline", DcLine.PMIN, empty, "holds for PT, and with the losses no flow is within both limits")

@@ -49,8 +49,10 @@ def unbounded(model: Model) -> Iterator[str]:
 
 def oddities(case: Case, model: Model) -> Iterator[str]:
     """What `distopf info` points out besides."""
-    net, numbers = model.network, case.bus[:, Bus.BUS_I]
-    branch, rows = case.branch[net.branch_rows], net.branch_rows + 1
+    net = model.network
+    numbers = case.bus[:, Bus.BUS_I]
+    branch = case.branch[net.branch_rows]
+    rows = net.branch_rows + 1
     unreferenced = net.bus_rows[net.references][case.bus[net.bus_rows[net.references], Bus.BUS_TYPE] != REF]
     yield from _listed(numbers[unreferenced], "no reference bus in an island; angles are measured from bus")
     idle = (case.bus[:, Bus.BUS_TYPE] == REF) & ~np.isin(numbers, case.gen[in_service(case, "gen"), Gen.GEN_BUS])
@@ -65,7 +67,8 @@ def oddities(case: Case, model: Model) -> Iterator[str]:
     yield from _listed(rows[net.f == net.t], "both ends on one bus: branch row")
     unlimited = in_service(case, "gen") & np.isinf(case.gen[:, [Gen.PMIN, Gen.PMAX, Gen.QMIN, Gen.QMAX]]).any(1)
     yield from _listed(np.flatnonzero(unlimited) + 1, "infinite limits: gen row")
-    demand, capacity = net.load.real.sum() * net.base, case.gen[in_service(case, "gen"), Gen.PMAX].sum()
+    demand = net.load.real.sum() * net.base
+    capacity = case.gen[in_service(case, "gen"), Gen.PMAX].sum()
     if demand > capacity:
         yield f"the load of {demand:.6g} MW is above the generators' capacity of {capacity:.6g} MW"
 

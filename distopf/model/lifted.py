@@ -42,8 +42,10 @@ class Model:
     @cached_property
     def products(self) -> tuple[Ints, Ints, Complexes]:
         """Nodes a and b and a factor for each lifted entry: z = Re(factor * V_a V_b*)."""
-        net, own = self.network, np.arange(self.network.buses)
-        first, second = np.r_[own, net.f, net.f], np.r_[own, net.t, net.t]
+        net = self.network
+        own = np.arange(self.network.buses)
+        first = np.r_[own, net.f, net.f]
+        second = np.r_[own, net.t, net.t]
         part = np.repeat([1, 1, -1j], [net.buses, len(net.f), len(net.f)])
         return net.node[first], net.node[second], part * net.ratio[first] * net.ratio[second].conj()
 
@@ -67,10 +69,12 @@ class Model:
 def build_model(case: Case, objective: str = "cost", tighten: bool = False) -> Model:
     net = build_network(case)
     dispatch = build_dispatch(case, net, objective)
-    n, lines = net.buses, np.arange(len(net.f))
+    n = net.buses
+    lines = np.arange(len(net.f))
     lifted = n + 2 * len(lines)
     size = lifted + len(dispatch.keys)
-    w, u = picks(np.arange(n), size), picks(np.arange(lifted, size), size)
+    w = picks(np.arange(n), size)
+    u = picks(np.arange(lifted, size), size)
     across = picks(n + lines, size) + picks(n + len(lines) + lines, size, 1j)
     through = picks(net.ties, len(lines)).T @ (u[dispatch.of(Kind.TIE_P)] + 1j * u[dispatch.of(Kind.TIE_Q)])
 
@@ -94,7 +98,8 @@ def build_model(case: Case, objective: str = "cost", tighten: bool = False) -> M
 def _angle_limits(net: Network, across: sp.csr_array) -> list[Limits]:
     """Only a sector narrower than a half turn is convex. Other angle limits bind the point alone."""
     narrow = np.flatnonzero(net.amax - net.amin < np.pi)
-    fixed, rows = net.amin[narrow] == net.amax[narrow], net.branch_rows[narrow]
+    fixed = net.amin[narrow] == net.amax[narrow]
+    rows = net.branch_rows[narrow]
     above = imag(scaled(np.exp(-1j * net.amin[narrow]), across[narrow]))
     below = imag(scaled(np.exp(-1j * net.amax[narrow[~fixed]]), across[narrow[~fixed]]))
     return [

@@ -21,14 +21,17 @@ class Merge:
 
 
 def merge_buses(case: Case, below: float) -> Merge:
-    branch, live = case.branch, in_service(case, "branch")
-    f, t = bus_rows(case, branch[:, Branch.F_BUS]), bus_rows(case, branch[:, Branch.T_BUS])
+    branch = case.branch
+    live = in_service(case, "branch")
+    f = bus_rows(case, branch[:, Branch.F_BUS])
+    t = bus_rows(case, branch[:, Branch.T_BUS])
     short = live & (np.hypot(branch[:, Branch.BR_R], branch[:, Branch.BR_X]) < below)
     # Across a tap or a phase shift the two voltages are not equal, however small the impedance.
     plain = np.isin(branch[:, Branch.TAP], [0, 1]) & (branch[:, Branch.SHIFT] == 0)
     plain &= (branch[:, Branch.ANGMIN] <= 0) & (branch[:, Branch.ANGMAX] >= 0)
     group = components(len(case.bus), f[short & plain], t[short & plain])
-    vmin, vmax = np.full(len(group), -np.inf), np.full(len(group), np.inf)
+    vmin = np.full(len(group), -np.inf)
+    vmax = np.full(len(group), np.inf)
     np.maximum.at(vmin, group, case.bus[:, Bus.VMIN])
     np.minimum.at(vmax, group, case.bus[:, Bus.VMAX])
 
@@ -37,17 +40,16 @@ def merge_buses(case: Case, below: float) -> Merge:
     leaders = by_type[np.unique(group[by_type], return_index=True)[1]]
     own = np.arange(len(group))
     into = np.where((vmin <= vmax)[group], leaders[group], own)
-    absorbed, inside = into != own, live & plain & (into[f] == into[t]) & (f != t)
+    absorbed = into != own
+    inside = live & plain & (into[f] == into[t]) & (f != t)
 
     merged = case.copy()
     sums = merged.bus[:, Bus.PD : Bus.BS + 1]
     np.add.at(sums, into[absorbed], sums[absorbed])
     np.add.at(merged.bus[:, Bus.BS], into[f[inside]], branch[inside, Branch.BR_B] * case.base_mva)
     np.add.at(merged.bus[:, Bus.GS], into[f[inside]], branch_conductance(case)[inside] * case.base_mva)
-    merged.bus[into[absorbed], Bus.VMIN], merged.bus[into[absorbed], Bus.VMAX] = (
-        vmin[group[absorbed]],
-        vmax[group[absorbed]],
-    )
+    merged.bus[into[absorbed], Bus.VMIN] = vmin[group[absorbed]]
+    merged.bus[into[absorbed], Bus.VMAX] = vmax[group[absorbed]]
     merged.bus[absorbed, Bus.BUS_TYPE] = NONE
     merged.branch[inside, Branch.BR_STATUS] = 0
     for table, ends in (

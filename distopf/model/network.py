@@ -56,8 +56,11 @@ class Network:
 
 
 def build_network(case: Case) -> Network:
-    live, branch_rows = in_service(case, "bus"), np.flatnonzero(in_service(case, "branch"))
-    bus, branch, base = case.bus[live], case.branch[branch_rows], float(case.base_mva)
+    live = in_service(case, "bus")
+    branch_rows = np.flatnonzero(in_service(case, "branch"))
+    bus = case.bus[live]
+    branch = case.branch[branch_rows]
+    base = float(case.base_mva)
     index = np.where(live, np.cumsum(live) - 1, -1)
     f, t = (index[bus_rows(case, branch[:, end])] for end in (Branch.F_BUS, Branch.T_BUS))
 
@@ -116,7 +119,8 @@ def _tie_ratios(count: int, f: Ints, t: Ints, tap: Complexes) -> Complexes:
     for a, b, turns in zip(f.tolist(), t.tolist(), tap.tolist(), strict=True):
         near.setdefault(a, []).append((b, 1 / turns))
         near.setdefault(b, []).append((a, turns))
-    ratio, seen = np.ones(count, complex), set()
+    ratio = np.ones(count, complex)
+    seen = set()
     for first in near:
         todo = [] if first in seen else [first]
         seen.add(first)

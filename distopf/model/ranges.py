@@ -139,7 +139,9 @@ def _propagate(matrix: sp.csr_array, right: Floats, ranges: Ranges, sides: tuple
     lo, hi = ranges
     terms = matrix.tocoo()
     terms.eliminate_zeros()
-    row, column, value = terms.row, terms.col, terms.data
+    row = terms.row
+    column = terms.col
+    value = terms.data
     ends = np.sort([value * lo[column], value * hi[column]], axis=0)
     finite = np.isfinite(ends)
     size = abs(right) + np.bincount(row, np.where(finite, abs(ends), 0).max(0), len(right))

@@ -20,6 +20,16 @@ class Study:
     bus_map: Ints  # from a bus of `as_read` to one of `bounded`
     merging: dict[str, Any] | None  # what was merged, for the user
 
+    @property
+    def is_merged(self) -> bool:
+        """Whether the claims are about a merged network."""
+        return self.bounded is not self.as_read
+
+    def unmerged(self) -> "Study":
+        """The same, with its claims about the network as read."""
+        merging = self.merging and self.merging | {"bounded": False}
+        return Study(self.case, self.as_read, self.as_read, np.arange(self.as_read.network.buses), merging)
+
     def judged(self, polished: bool) -> Model:
         """The model that a point is held to. An unpolished point knows nothing of the inside of a merged bus."""
         return self.as_read if polished else self.bounded
@@ -31,11 +41,13 @@ def build_study(case: Case, objective: str, tighten: bool, merge_below: float) -
         return Study(case, as_read, as_read, np.arange(as_read.network.buses), None)
     merge = merge_buses(case, merge_below)
     bounded = build_model(merge.case, objective, tighten)
-    numbers, groups = case.bus[:, Bus.BUS_I].astype(int).tolist(), dict[int, list[int]]()
+    numbers = case.bus[:, Bus.BUS_I].astype(int).tolist()
+    groups = dict[int, list[int]]()
     for row in np.flatnonzero(merge.into != np.arange(len(numbers))):
         groups.setdefault(merge.into[row], [numbers[merge.into[row]]]).append(numbers[row])
     merging = {
         "below": merge_below,
+        "bounded": True,
         "buses": [as_read.network.buses, bounded.network.buses],
         "branches": [len(as_read.network.f), len(bounded.network.f)],
         "groups": list(groups.values()),

@@ -5,7 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 
-_WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 520, 270, 66, 14, 28, 42
+_WIDTH = 520
+_HEIGHT = 270
+_LEFT = 66
+_RIGHT = 14
+_TOP = 28
+_BOTTOM = 42
 
 
 @dataclass(frozen=True)
@@ -46,7 +51,8 @@ def chart(series: Sequence[Series], x_label: str, y_label: str, log: bool = Fals
     bars = any(s.style == "bars" for s in shown)
     x = _Axis(min(xs) - 0.6, max(xs) + 0.6, _LEFT, _WIDTH - _RIGHT, False)
     if log:
-        low, high = math.floor(math.log10(min(ys)) - 0.05 - 0.2 * bars), math.ceil(math.log10(max(ys)) + 0.05)
+        low = math.floor(math.log10(min(ys)) - 0.05 - 0.2 * bars)
+        high = math.ceil(math.log10(max(ys)) + 0.05)
         y = _Axis(low, high, _HEIGHT - _BOTTOM, _TOP, True)
     else:
         margin = max(0.06 * (max(ys) - min(ys)), 1e-3 * abs(max(ys)), 1e-9)

@@ -12,7 +12,7 @@ from distopf.cases.case import INPUT_COLUMNS, Case, Table, bus_rows
 from distopf.cases.checks import in_service
 from distopf.columns import Branch, Bus, DcLine, Gen
 from distopf.matlab.values import Cell
-from distopf.result import Result
+from distopf.record import Record
 
 logger = logging.getLogger(__name__)
 
@@ -40,7 +40,7 @@ _STALE = {
 }
 
 
-def solved_case_text(case: Case, result: Result, stem: str) -> str:
+def solved_case_text(case: Case, result: Record, stem: str) -> str:
     tables = {name: _solved_table(case, name, getattr(result, name)) for name in _COLUMNS}
     # Set points follow the solution, so that a power flow on the file finds this point again.
     for name, end, set_point in (
@@ -53,8 +53,9 @@ def solved_case_text(case: Case, result: Result, stem: str) -> str:
     function = re.sub(r"[^A-Za-z0-9_]", "_", stem if _IDENTIFIER.match(stem) else f"case_{stem}")
     lines = [
         f"function mpc = {function}",
-        f"% Solved by distopf {result.versions['distopf']}: {result.status}.",
+        f"% Solved by distopf {result.versions['distopf']}: {result.status}: {result.message.splitlines()[0]}.",
         f"% Objective {result.objective!r}, certified lower bound {result.lower_bound!r}.",
+        *["% Both are for a merged network, not for the one in this file."] * result.is_merged,
         "mpc.version = '2';",
         f"mpc.baseMVA = {_number(float(case.base_mva))};",
     ]
@@ -70,7 +71,8 @@ def solved_case_text(case: Case, result: Result, stem: str) -> str:
 
 def _solved_table(case: Case, name: str, rows: list[dict[str, Any]]) -> Table:
     """A result's keys are MATPOWER's column names. Isolated buses keep the voltages that they came with."""
-    columns, source = _COLUMNS[name], getattr(case, name)
+    columns = _COLUMNS[name]
+    source = getattr(case, name)
     table = np.pad(source, ((0, 0), (0, max(len(columns) - source.shape[1], 0))))
     table[:, INPUT_COLUMNS[name] : len(columns)] = 0
     for key in rows[0] if rows else ():
@@ -99,14 +101,16 @@ def _literal(value: Any, spread: bool) -> str:
     if isinstance(value, dict) and not value:
         return "struct()"
     if isinstance(value, Cell):
-        rows, brackets = [[_literal(item, False) for item in row] for row in value.rows], "{}"
+        rows = [[_literal(item, False) for item in row] for row in value.rows]
+        brackets = "{}"
     else:
         array = np.array(value, ndmin=2)
         if array.dtype.kind in "US" and array.ndim == 2:
             return _literal(Cell(array.astype(str).T.tolist()), spread)
         if array.dtype.kind not in "biuf" or array.ndim > 2:
             raise TypeError("it is neither real numbers nor text")
-        rows, brackets = [list(map(_number, row)) for row in array.astype(float).tolist()], "[]"
+        rows = [list(map(_number, row)) for row in array.astype(float).tolist()]
+        brackets = "[]"
         if array.size == 1:
             return rows[0][0]
     if not spread:

@@ -3,17 +3,20 @@
 from html import escape
 from importlib.resources import files
 from itertools import groupby
+from typing import Any
 
 from distopf.output.charts import Series, chart
-from distopf.result import Result, Rows, summary
+from distopf.output.summary import summary
+from distopf.record import Record
 
 _FIGURES = ("gap", "objective", "lower bound", "max violation")
 _LISTED = 10
 _NO_LOOP = "The Laplacian loop had no round."
 
 
-def report_page(result: Result) -> str:
-    facts, name = dict(summary(result)), escape(result.case["name"])
+def report_page(result: Record) -> str:
+    facts = dict(summary(result))
+    name = escape(result.case["name"])
     figures = "".join(
         f"<div><dt>{label}</dt><dd>{escape(facts[label])}</dd></div>" for label in _FIGURES if label in facts
     )
@@ -50,7 +53,7 @@ def report_page(result: Result) -> str:
     )
 
 
-def _convergence(result: Result) -> str:
+def _convergence(result: Record) -> str:
     steps = [step for step in result.history if step["gap"] is not None]
     series = [
         Series(label, [(step["iteration"], step["gap"]) for step in steps if step["stage"] == stage], style)
@@ -60,7 +63,7 @@ def _convergence(result: Result) -> str:
     return chart([*series, Series("tolerance", tolerance, "limit")], "iteration", "relative gap", log=True)
 
 
-def _mismatches(result: Result) -> str:
+def _mismatches(result: Record) -> str:
     rounds = list(enumerate(result.round_history))
     series = [
         Series(kind, [(i, entry[f"{kind}_mismatch"] or 0) for i, entry in rounds], "marked")
@@ -70,7 +73,7 @@ def _mismatches(result: Result) -> str:
     return chart([*series, Series("flow tolerance", tolerance, "limit")], "round", "largest mismatch, MVA", log=True)
 
 
-def _heaviest(branches: Rows) -> str:
+def _heaviest(branches: list[Any]) -> str:
     weighted = sorted(
         ((row, branch) for row, branch in enumerate(branches, 1) if "weight" in branch),
         key=lambda item: -item[1]["weight"],
@@ -83,7 +86,7 @@ def _heaviest(branches: Rows) -> str:
     )
 
 
-def _voltages(buses: Rows) -> str:
+def _voltages(buses: list[Any]) -> str:
     live = sorted(
         (bus for bus in buses if bus["in_service"] and bus["vm"] is not None),
         key=lambda bus: (bus["vmax"], bus["vmin"] or 0, bus["vm"]),
@@ -100,13 +103,14 @@ def _voltages(buses: Rows) -> str:
 
 
 def _steps(values: list[float]) -> list[tuple[float, float]]:
-    corners, start = [], 0.5
+    corners = []
+    start = 0.5
     for value, run in groupby(values):
         corners += [(start, value), (start := start + len(list(run)), value)]
     return corners
 
 
-def _loading(branches: Rows) -> str:
+def _loading(branches: list[Any]) -> str:
     rated = [branch for branch in branches if branch["in_service"] and branch["rate"] and branch["pf"] is not None]
     shares = [100 * max(abs(complex(b["pf"], b["qf"])), abs(complex(b["pt"], b["qt"]))) / b["rate"] for b in rated]
     series = [
@@ -116,7 +120,7 @@ def _loading(branches: Rows) -> str:
     return chart(series, "branches that have a limit, by loading", "% of the limit")
 
 
-def _prices(result: Result) -> str:
+def _prices(result: Record) -> str:
     priced = [bus for bus in result.bus if bus["in_service"] and bus["lam_p"] is not None]
     series = [
         Series(label, list(enumerate(sorted(bus[key] for bus in priced), 1)), "dots")
@@ -127,6 +131,6 @@ def _prices(result: Result) -> str:
     )
 
 
-def _cliques(result: Result) -> str:
+def _cliques(result: Record) -> str:
     counts = [(int(size), count) for size, count in result.statistics.get("clique_sizes", {}).items()]
     return chart([Series("cliques", counts, "bars")], "buses in the clique", "cliques", log=True)

@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 
 from distopf.cases.checks import in_service
-from distopf.columns import Branch, Bus, DcLine
+from distopf.columns import DcLine
 from distopf.model.arrays import Complexes, Floats, Ints, Kind
 from distopf.model.lifted import Model
+from distopf.model.prices import Prices
 from distopf.model.study import Study
 from distopf.proof.feasibility import OperatingPoint, branch_flows
-from distopf.proof.stored import NUMBER_COLUMNS, arriving
-from distopf.result import Rows
-from distopf.search.prices import Prices
+from distopf.proof.stored import NUMBER_COLUMNS, arriving, repeated_columns
 
 Columns = dict[str, Any]
 
@@ -22,16 +21,19 @@ class PointTables:
     """`point` and `prices` belong to `model`. With no point its values are null; with one, idle rows hold zeros."""
 
     def __init__(self, study: Study, model: Model, point: OperatingPoint | None, prices: Prices | None) -> None:
-        self.study, self.case, self.model, self.base = study, study.case, model, model.network.base
+        self.study = study
+        self.case = study.case
+        self.model = model
+        self.base = model.network.base
         self.idle = np.nan if point is None else 0.0
         counts = (model.network.buses, len(model.dispatch.keys), len(model.rate), len(model.network.f))
         bus, variable, end, branch = (np.full(count, np.nan) for count in counts)
         self.point = point or OperatingPoint(bus, bus, variable)
         self.prices = prices or Prices(bus * (1 + 1j), bus, variable, end, branch)
 
-    def bus(self, dual_price: Complexes | None) -> Rows:
+    def bus(self, dual_price: Complexes | None) -> list[Any]:
         """The certificate's prices stand in where there are no local ones."""
-        table, net = self.case.bus, self.study.as_read.network
+        net = self.study.as_read.network
         at = np.arange(net.buses) if self.model is self.study.as_read else self.study.bus_map
         price = self.prices.balance[at]
         if np.isnan(price).all() and dual_price is not None:
@@ -39,15 +41,15 @@ class PointTables:
         found = {"vm": self.point.vm[at], "va": np.rad2deg(self.point.va[at])}
         found |= {"lam_p": price.real / self.base, "lam_q": price.imag / self.base}
         found |= _sides(self.prices.voltage[at], "mu_vmin", "mu_vmax")
-        limits = {"vmin": table[:, Bus.VMIN], "vmax": table[:, Bus.VMAX]}
-        return self._rows("bus", self._spread("bus", found, net.bus_rows) | limits)
+        return self._rows("bus", self._spread("bus", found, net.bus_rows))
 
-    def gen(self) -> Rows:
+    def gen(self) -> list[Any]:
         active = self._dispatched("gen", Kind.PG, "pg", "mu_pmin", "mu_pmax")
         return self._rows("gen", active | self._dispatched("gen", Kind.QG, "qg", "mu_qmin", "mu_qmax"))
 
-    def branch(self) -> Rows:
-        net, rate = self.model.network, self.case.branch[:, Branch.RATE_A]
+    def branch(self, weights: dict[int, float] | None) -> list[Any]:
+        """`weights` are the Laplacian loop's, by row."""
+        net = self.model.network
         into_from, into_to = (flow * self.base for flow in branch_flows(net, self.model.dispatch, self.point))
         found = {"pf": into_from.real, "qf": into_from.imag, "pt": into_to.real, "qt": into_to.imag}
         found |= zip(("mu_sf", "mu_st"), self.prices.flow.reshape(2, -1) / self.base, strict=True)
@@ -56,9 +58,12 @@ class PointTables:
         merged_away = np.setdiff1d(self.study.as_read.network.branch_rows, net.branch_rows)
         for column in columns.values():
             column[merged_away] = np.nan
-        return self._rows("branch", columns | {"rate": np.where(rate == 0, np.inf, rate)})
+        rows = self._rows("branch", columns)
+        for row, weight in (weights or {}).items():
+            rows[row]["weight"] = weight
+        return rows
 
-    def dcline(self) -> Rows:
+    def dcline(self) -> list[Any]:
         columns = self._dispatched("dcline", Kind.DC_P, "pf", "mu_pmin", "mu_pmax")
         for name, limit in (("mu_pmin", DcLine.PMIN), ("mu_pmax", DcLine.PMAX)):
             on_arrival = (self.case.dcline[:, limit] < 0) & (columns[name] > 0)  # a negative limit holds for PT
@@ -78,11 +83,11 @@ class PointTables:
             spread[name][rows] = values
         return spread
 
-    def _rows(self, table: str, values: Columns) -> Rows:
-        source = getattr(self.case, table)
-        lists = {key: source[:, column].astype(np.int64).tolist() for key, column in NUMBER_COLUMNS[table].items()}
+    def _rows(self, table: str, values: Columns) -> list[Any]:
+        repeated = repeated_columns(self.case, table)
+        lists = {key: repeated[key] for key in NUMBER_COLUMNS[table]}
         lists |= {key: list(map(finite, column.tolist())) for key, column in values.items()}
-        lists["in_service"] = in_service(self.case, table).tolist()
+        lists |= repeated
         return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
 
 

@@ -29,6 +29,12 @@ class Certificate:
         price_p, price_q, flow_p, flow_q, limit = (np.array(stored[name], float) for name in _JSON_NAMES)
         return cls(price_p + 1j * price_q, flow_p + 1j * flow_q, limit)
 
+    @classmethod
+    def empty(cls, model: Model) -> "Certificate":
+        """It proves what the generators' own limits do."""
+        buses = model.network.buses
+        return cls(np.zeros(buses, complex), np.zeros(len(model.rated), complex), np.zeros(len(model.limits.lo)))
+
     def fits(self, model: Model) -> bool:
         parts = zip((self.price, self.flow, self.limit), (model.demand, model.rated, model.limits.lo), strict=True)
         return all(part.shape == rows.shape and np.isfinite(part).all() for part, rows in parts)
@@ -48,8 +54,12 @@ def evaluate(model: Model, certificate: Certificate) -> Evidence:
 
     What results is a constant, a quadratic form in the voltages, and a sum over u. Each is bounded below on its own.
     """
-    price, flow, limit = certificate.price, certificate.flow, certificate.limit
-    rows, flows, lifted = model.limits, model.flow[model.rated], model.lifted
+    price = certificate.price
+    flow = certificate.flow
+    limit = certificate.limit
+    rows = model.limits
+    flows = model.flow[model.rated]
+    lifted = model.lifted
     sides = np.where(limit > 0, rows.hi, np.where(limit < 0, rows.lo, 0))
     constants = np.r_[price.real * model.demand.real, price.imag * model.demand.imag]
     constants = np.r_[constants, -abs(flow) * model.rate[model.rated], -limit * sides]
@@ -68,7 +78,8 @@ def evaluate(model: Model, certificate: Certificate) -> Evidence:
     error = ROUNDING * (_DATA_ROUNDINGS + 2 * terms) * weight
     fixed = _lower_sum(constants) + network_part - error[:lifted] @ hi[:lifted]
 
-    dispatch, box = model.dispatch, (lo[lifted:], hi[lifted:])
+    dispatch = model.dispatch
+    box = (lo[lifted:], hi[lifted:])
     # One price times 1 is exact, which lets a price equal the cost of an unlimited generator.
     exact = (terms[lifted:] == 1) & np.isin(abs(model.balance).sum(0)[lifted:], [1])
     error = np.where(exact, 0, error[lifted:])

@@ -1,156 +1,189 @@
 """Checking what a saved result claims, from the case alone."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import get_args
 
 import numpy as np
 
 from distopf.cases.case import Case, fingerprint
 from distopf.errors import InputError
-from distopf.model.arrays import Kind
+from distopf.model.lifted import Model
 from distopf.model.study import Study, build_study
 from distopf.options import Options, make_options
 from distopf.proof.certificate import Certificate, evaluate
-from distopf.proof.feasibility import allowances, branch_flows, broken, violations
 from distopf.proof.gap import relative_gap, within_delta
-from distopf.proof.stored import NUMBER_COLUMNS, arriving, columns_of_result, point_from
-from distopf.result import Result
+from distopf.proof.point_claims import check_feasibility, check_listing, check_merged_rows, check_tables
+from distopf.proof.stored import columns_of_result, point_from
+from distopf.proof.tolerances import allowances, under_ceilings
+from distopf.proof.verdict import claims_nothing, message_for
+from distopf.proof.verification import Check, Verification
+from distopf.record import Record, Status
+from distopf.wording import percent
 
 _AGREEMENT = 1e-9  # relative: two machines' rounding of the same sums
-_STATUSES = ("solved", "feasible", "infeasible", "bound_only", "stopped", "failed")
+_COMMANDS = ("solve", "bound", "certify")
 
 
-@dataclass(frozen=True)
-class Check:
-    claim: str
-    holds: bool
-    detail: str
-
-
-@dataclass(frozen=True)
-class Verification:
-    """True when every claim holds."""
-
-    checks: tuple[Check, ...]
-
-    @property
-    def ok(self) -> bool:
-        return all(check.holds for check in self.checks)
-
-    def __bool__(self) -> bool:
-        return self.ok
-
-    def __str__(self) -> str:
-        lines = [f"{'holds' if check.holds else 'FAILS'}  {check.claim}: {check.detail}" for check in self.checks]
-        failed = [check.claim for check in self.checks if not check.holds]
-        return "\n".join([*lines, f"rejected: {', '.join(failed)}" if failed else "verified"])
-
-
-def verify_result(case: Case, result: Result) -> Verification:
+def verify_result(case: Case, result: Record, asked: Mapping[str, float]) -> Verification:
+    """`asked` has the tolerances that the person verifying has set."""
     try:
         with np.errstate(all="ignore"):
-            return Verification(tuple(_checks(case, result)))
+            if result.case["fingerprint"] != fingerprint(case) or result.case["buses"] != len(case.bus):
+                return Verification((Check("case", False, f"the result is for other data: {result.case['name']}"),))
+            audit = _Audit(case, result, asked)
+            checks = (Check("case", True, "the fingerprint matches"), *audit.checks())
+            return Verification(checks, audit.conclusion() if all(check.holds for check in checks) else "")
     except InputError:
         raise
-    except (KeyError, TypeError, ValueError, IndexError, OverflowError) as error:
+    except (AttributeError, KeyError, TypeError, ValueError, IndexError, OverflowError) as error:
         raise InputError(f"the result is malformed: {type(error).__name__}: {error}") from None
 
 
-def _checks(case: Case, result: Result) -> Iterator[Check]:
-    same = result.case["fingerprint"] == fingerprint(case)
-    yield Check(
-        "case",
-        same,
-        "the fingerprint matches" if same else f"the result is for other data, read from {result.case['name']}",
-    )
-    if not same:
-        return
-    options = make_options(result.options)
-    study = build_study(case, options.objective, options.tighten, options.merge_below)
-    if result.lower_bound is not None or result.status == "infeasible":
-        yield _bound(study, result)
-    if result.objective is not None:
-        yield from _point(study, result)
-    yield _status(study, result)
+@dataclass
+class _Audit:
+    case: Case
+    result: Record
+    asked: Mapping[str, float]
 
-
-def _bound(study: Study, result: Result) -> Check:
-    claim, of = (
-        "infeasibility" if result.status == "infeasible" else "lower bound",
-        " for the merged network" * bool(study.merging),
-    )
-    certificate = Certificate.from_json(result.certificate) if result.certificate else None
-    if certificate is None or not certificate.fits(study.bounded):
-        return Check(claim, False, "the certificate is missing, or does not fit the case")
-    evidence = evaluate(study.bounded, certificate)
-    if result.lower_bound is None or result.status == "infeasible":
-        return Check(
-            claim,
-            evidence.contradiction > 0,
-            f"the certificate's margin{of} is {evidence.contradiction:.3g}, and must be positive",
+    @cached_property
+    def options(self) -> Options:
+        options = make_options(self.result.options)
+        # Only `certify` takes a tolerance for a point that is said to be feasible.
+        return (
+            options if self.result.command == "certify" else replace(options, feasibility_tol=Options.feasibility_tol)
         )
-    holds = np.isfinite(evidence.bound) and result.lower_bound <= evidence.bound + _AGREEMENT * abs(evidence.bound)
-    return Check(
-        claim,
-        bool(holds),
-        f"{result.lower_bound:.10g} is claimed, and the certificate proves {evidence.bound:.10g}{of}",
-    )
 
+    @cached_property
+    def study(self) -> Study:
+        study = build_study(self.case, self.options.objective, self.options.tighten, self.options.merge_below)
+        return study if self.result.is_merged else study.unmerged()
 
-def _point(study: Study, result: Result) -> Iterator[Check]:
-    case, options = study.case, make_options(result.options).decisive()
-    for name, keys in NUMBER_COLUMNS.items():
-        if [[row[key] for key in keys] for row in getattr(result, name)] != getattr(case, name)[
-            :, list(keys.values())
-        ].tolist():
-            yield Check("tables", False, f"the rows of {name} are not those of the case")
-            return
-    if result.command != "certify":
-        options["feasibility_tol"] = Options.feasibility_tol
-    model, columns = study.judged(options["polish"]), columns_of_result(result.to_dict())
-    net, dispatch, point = model.network, model.dispatch, point_from(model, columns)
-    found, allowed = violations(net, dispatch, point), allowances(options, net.base)
-    worst = max(broken(found, allowed) or found, key=found.__getitem__)
-    detail = f"the worst violation is {found[worst]:.2g} p.u., of {worst}; {allowed[worst]:.2g} is allowed"
-    yield Check(
-        "feasibility", not broken(found, allowed), detail + " on the merged network" * (model is not study.as_read)
-    )
-    # Angles went through degrees, and a last digit of an angle times a large admittance is a small power.
-    slack = 1e-9 + 1e-14 * abs(net.series).max(initial=0.0)
-    stated = float(result.max_violation if result.max_violation is not None else np.nan)
-    yield Check("max violation", bool(max(found.values()) <= stated + slack), f"{stated:.2g} is stated")
+    @property
+    def judged(self) -> Model:
+        return self.study.judged(self.options.polish)
 
-    flows, links = np.concatenate(branch_flows(net, dispatch, point)), dispatch.rows(Kind.DC_P)
-    listed = np.concatenate(
-        [(columns["branch", "p" + end] + 1j * columns["branch", "q" + end])[net.branch_rows] for end in "ft"]
-    )
-    unexplained = (arriving(case, columns["dcline", "pf"]) - columns["dcline", "pt"])[links]
-    error = abs(np.r_[listed / net.base - flows, unexplained / net.base]).max(initial=0.0)
-    yield Check("flows", bool(error <= slack), f"the listed flows are within {error:.2g} p.u. of the voltages'")
-    cost, claimed = dispatch.cost(point.u), float(result.objective or 0)
-    agrees = abs(cost - claimed) <= _AGREEMENT * max(abs(cost), dispatch.unit)
-    yield Check("objective", agrees, f"{claimed:.10g} is claimed, and the point costs {cost:.10g}")
+    def checks(self) -> Iterator[Check]:
+        result = self.result
+        has_point = result.objective is not None
+        if result.merged or self.study.merging:
+            yield self._merging()
+        tables = check_tables(self.case, result, has_point)
+        yield tables
+        if result.status == "infeasible":
+            yield self._infeasibility()
+        elif result.lower_bound is not None:
+            yield self._bound()
+        elif not has_point:
+            yield Check("claims", False, "the result holds no bound, no point and no proof of infeasibility")
+        if has_point and tables.holds:
+            yield from self._point()
+        yield self._gap()
+        yield self._status()
+        yield self._message()
 
+    def conclusion(self) -> str:
+        result = self.result
+        name = self.case.name
+        if result.status == "infeasible":
+            return f"{name} has no operating point."
+        unit = "MW of generation" if self.options.objective == "loss" else "per hour, in the case's currency"
+        merged = f"{name} with its lines under {self.options.merge_below:g} p.u. merged"
+        parts = []
+        if result.lower_bound is not None:
+            network = merged if self.study.is_merged else name
+            parts.append(f"no operating point of {network} costs less than {result.lower_bound:.10g} {unit}")
+        if result.objective is not None:
+            network = name if self.judged is self.study.as_read else merged
+            allowed = max(allowances(under_ceilings(self.options, self.asked), self.case.base_mva).values())
+            point = f"the listed point meets the AC equations and limits of {network} to {allowed:.2g} p.u."
+            parts.append(f"{point}, and costs {result.objective:.10g}" + f" {unit}" * (not parts))
+        if result.gap is not None:
+            parts[-1] += f", a gap of {percent(result.gap)}"
+        return "; ".join(parts) + "."
 
-def _status(study: Study, result: Result) -> Check:
-    objective, bound = result.objective, result.lower_bound
-    gap = None if objective is None or bound is None else relative_gap(objective, bound)
-    if (gap is None) != (result.gap is None) or not abs((gap or 0) - (result.gap or 0)) <= _AGREEMENT * (
-        1 + abs(gap or 0)
-    ):
-        return Check("gap", False, f"{result.gap} is claimed, and the objective and the bound give {gap}")
-    needs_point = result.status == "feasible" or (result.status == "solved" and result.command != "bound")
-    if (
-        result.status not in _STATUSES
-        or (needs_point and objective is None)
-        or (result.status in ("solved", "feasible", "bound_only") and bound is None)
-    ):
-        return Check("status", False, f"'{result.status}' is not borne out: a point or a bound is missing")
-    if result.status == "solved" and objective is not None and bound is not None:
-        delta = make_options(result.options).delta
+    def _merging(self) -> Check:
+        stated = {"bounded": True, **(self.result.merged or {})}
+        return Check("merged", stated == self.study.merging, "the groups must be those that --merge-below makes")
+
+    def _certificate(self) -> Certificate | None:
+        certificate = Certificate.from_json(self.result.certificate) if self.result.certificate else None
+        return certificate if certificate and certificate.fits(self.study.bounded) else None
+
+    def _infeasibility(self) -> Check:
+        if self.study.is_merged:
+            return Check("infeasibility", False, "a merged network can be infeasible where the one as read is not")
+        if not (certificate := self._certificate()):
+            return Check("infeasibility", False, "the certificate is missing, or does not fit the case")
+        margin = evaluate(self.study.bounded, certificate).contradiction
+        return Check("infeasibility", margin > 0, f"the certificate's margin is {margin:.3g}, and must be positive")
+
+    def _bound(self) -> Check:
+        if not (certificate := self._certificate()):
+            return Check("lower bound", False, "the certificate is missing, or does not fit the case")
+        claimed = float(self.result.lower_bound or 0)
+        proved = evaluate(self.study.bounded, certificate).bound
+        # A weaker claim is true, but one that is nowhere near is not this certificate's.
+        lowest = proved - max(abs(proved), self.study.bounded.dispatch.unit)
+        holds = np.isfinite(proved) and lowest <= claimed <= proved + _AGREEMENT * abs(proved)
+        return Check("lower bound", bool(holds), f"{claimed:.10g} is claimed, and the certificate proves {proved:.10g}")
+
+    def _point(self) -> Iterator[Check]:
+        model = self.judged
+        columns = columns_of_result(self.result.to_dict())
+        point = point_from(model, columns)
+        allowed = allowances(under_ceilings(self.options, self.asked), model.network.base)
+        yield check_feasibility(model, point, allowed, allowances(self.options, model.network.base))
+        yield from check_listing(self.case, model, point, columns, self.result)
+        if model is not self.study.as_read:
+            yield check_merged_rows(columns, self.study.as_read, model, self.study.bus_map)
+        cost = model.dispatch.cost(point.u)
+        claimed = float(self.result.objective or 0)
+        agrees = abs(cost - claimed) <= _AGREEMENT * max(abs(cost), model.dispatch.unit)
+        yield Check("objective", agrees, f"{claimed:.10g} is claimed, and the point costs {cost:.10g}")
+
+    def _gap(self) -> Check:
+        result = self.result
+        gap = None
+        if result.objective is not None and result.lower_bound is not None:
+            gap = relative_gap(result.objective, result.lower_bound)
+        if gap is None or result.gap is None:
+            agrees = gap is result.gap
+        else:
+            agrees = abs(gap - result.gap) <= _AGREEMENT * (1 + abs(gap))
+        return Check("gap", agrees, f"{result.gap} is claimed, and the objective and the bound give {gap}")
+
+    def _status(self) -> Check:
+        result = self.result
+        status = result.status
+        objective = result.objective
+        bound = result.lower_bound
+        if status not in get_args(Status) or result.command not in _COMMANDS:
+            return Check("status", False, f"'{status}' from '{result.command}' is not one that distopf gives")
+        needs_point = status == "feasible" or (status == "solved" and result.command != "bound")
+        needs_bound = status in ("solved", "feasible", "bound_only")
+        if (needs_point and objective is None) or (needs_bound and bound is None):
+            return Check("status", False, f"'{status}' is not borne out: a point or a bound is missing")
+        has_no_point = status in ("infeasible", "bound_only") or result.command == "bound"
+        stray = (has_no_point and objective is not None) or (status == "infeasible" and bound is not None)
+        if stray or (objective is None and result.max_violation is not None):
+            return Check("status", False, f"'{status}' from '{result.command}' does not go with the figures given")
+        if objective is None or bound is None or not needs_point:
+            return Check("status", True, f"'{status}' claims nothing more that a certificate could prove")
+        if self.judged is not self.study.bounded and objective < bound - self.options.tol * abs(bound):
+            return Check("status", False, "the point costs less than the merged network's bound, which says nothing")
+        within = within_delta(objective, bound, self.options.delta, self.study.as_read.dispatch.unit)
+        side = "at most" if status == "solved" else "more than"
         return Check(
-            "status",
-            within_delta(objective, bound, delta, study.as_read.dispatch.unit),
-            f"'solved' needs a gap of at most {100 * delta:g}%",
+            "status", within == (status == "solved"), f"'{status}' needs a gap of {side} {100 * self.options.delta:g}%"
         )
-    return Check("status", True, f"'{result.status}' claims nothing more that a certificate could prove")
+
+    def _message(self) -> Check:
+        result = self.result
+        if result.status in ("stopped", "failed"):
+            return Check("message", claims_nothing(result.message), "it must claim nothing")
+        expected = message_for(result.command, result.status, self.options, result.gap, self.study.is_merged)
+        if result.format_version == 1:
+            expected = expected.removesuffix(" for the merged network")
+        return Check("message", result.message == expected, f"it must be '{expected}'")

@@ -1,11 +1,13 @@
 """An operating point from tables: those of a result, or those of a case that another tool has solved."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from distopf.cases.case import Case
+from distopf.cases.checks import in_service
 from distopf.columns import Branch, Bus, DcLine, Gen
 from distopf.model.arrays import Floats, Kind
 from distopf.model.lifted import Model
@@ -32,6 +34,19 @@ _DISPATCH = {
 Columns = Mapping[tuple[str, str], Floats]
 
 
+def repeated_columns(case: Case, table: str) -> dict[str, list[Any]]:
+    """The columns of a result's table that only repeat the case."""
+    source = getattr(case, table)
+    columns = {key: source[:, column].astype(np.int64).tolist() for key, column in NUMBER_COLUMNS[table].items()}
+    limits = {}
+    if table == "bus":
+        limits = {"vmin": source[:, Bus.VMIN], "vmax": source[:, Bus.VMAX]}
+    elif table == "branch":
+        limits = {"rate": np.where(source[:, Branch.RATE_A] == 0, np.inf, source[:, Branch.RATE_A])}
+    columns |= {key: [v if math.isfinite(v) else None for v in values.tolist()] for key, values in limits.items()}
+    return columns | {"in_service": in_service(case, table).tolist()}
+
+
 def columns_of_result(tables: Mapping[str, Any]) -> Columns:
     return {
         (name, key): np.array([row[key] for row in tables[name]], float)
@@ -53,7 +68,8 @@ def arriving(case: Case, sent: Floats) -> Floats:
 
 
 def point_from(model: Model, columns: Columns) -> OperatingPoint:
-    net, dispatch = model.network, model.dispatch
+    net = model.network
+    dispatch = model.dispatch
     u = np.zeros(len(dispatch.keys))
     for kind, source in _DISPATCH.items():
         u[dispatch.of(kind)] = columns[source][dispatch.rows(kind)] / net.base
@@ -61,5 +77,6 @@ def point_from(model: Model, columns: Columns) -> OperatingPoint:
     # Voltages do not fix the flow through a zero impedance, so that alone is taken from the branch table.
     stated = (columns["branch", "pf"] + 1j * columns["branch", "qf"])[net.branch_rows] / net.base
     through = (stated - branch_flows(net, dispatch, point)[0])[net.ties]
-    u[dispatch.of(Kind.TIE_P)], u[dispatch.of(Kind.TIE_Q)] = through.real, through.imag
+    u[dispatch.of(Kind.TIE_P)] = through.real
+    u[dispatch.of(Kind.TIE_Q)] = through.imag
     return point

@@ -67,7 +67,7 @@ def test_on_a_cluster_that_is_already_running(alone, teams, monkeypatch):
             coordinator = os.getpid()
             patch.setattr(placement, "_identifier", lambda: lambda: "new" if os.getpid() == coordinator else "old")
             with pytest.raises(distopf.InputError, match="another version of distopf: old"):
-                distopf.bound(RING, workers=1, address="auto")
+                distopf.bound(RING, workers=1)
 
         assert distopf.bound("case118", workers=2).lower_bound == pytest.approx(alone.lower_bound, rel=1e-7)
         rows = distopf.solve_scenarios("case118", [1.0, "x", 9.0], workers=2, bound_only=True)

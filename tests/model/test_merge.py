@@ -4,7 +4,7 @@ import pytest
 import distopf
 from distopf.columns import Branch, Bus
 from distopf.model.study import build_study
-from tests.helpers import ring
+from tests.helpers import ring, two_buses
 
 
 @pytest.mark.parametrize(
@@ -56,3 +56,27 @@ def test_what_would_be_wrong_is_not_merged(table, place, value):
     getattr(case, table)[place] = value
     merged = build_study(case, "cost", False, 1e-3).merging
     assert (merged["groups"], merged["kept_branches"]) == ([], [8])
+
+
+def test_with_a_polish_the_claims_are_about_the_network_as_read():
+    name = "pglib_opf_case14_ieee__api"
+    result = distopf.solve(name, merge_below=0.05)
+    assert result.merged["groups"] and not result.is_merged
+    assert result.status == "solved" and 0 <= result.gap < 1e-4
+    assert distopf.verify(name, result)
+
+
+@pytest.mark.parametrize("command", [distopf.solve, distopf.bound])
+def test_only_the_network_as_read_is_called_infeasible(command):
+    """The generator's least output needs the losses of the line that merging takes away."""
+    case = two_buses(gens=[(1, 50.005, 200, 10)], branch=[[1, 2, 3e-4, 5e-4, 0, 0, 0, 0, 0, 0, 1, -360, 360]])
+    result = command(case, merge_below=1e-3)
+    assert result.status == "solved" and 500.04 < result.lower_bound < 500.1
+    assert distopf.verify(case, result)
+
+
+def test_every_output_says_when_it_is_about_the_merged_network(tmp_path):
+    result = distopf.solve(split_ring(), merge_below=1e-3, polish=False, out=tmp_path / "solved.m")
+    assert "merged" in result.message and "merged" in distopf.bound(split_ring(), merge_below=1e-3).message
+    assert "merged network" in (tmp_path / "solved.m").read_text().split("mpc.version")[0]
+    assert distopf.verify(split_ring(), result).conclusion.count("merged") == 2

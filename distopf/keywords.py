@@ -1,0 +1,59 @@
+"""The options as a type checker and an editor see them. docs/commands.md explains each."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypedDict
+
+from distopf.cases.case import Case
+from distopf.options import BackendName, Device, Metric, Objective, PathLike, Recovery, Weights
+from distopf.progress import Progress
+from distopf.result import Result
+from distopf.state import State
+
+CaseSource = Case | PathLike | Mapping[str, Any]  # a pandapower net is a mapping too
+
+
+class ProblemOptions(TypedDict, total=False):
+    """Of every function that solves."""
+
+    objective: Objective
+    delta: float | str
+    tol: float
+    tighten: bool
+    merge_below: float
+    recovery: Recovery
+    weights: Weights
+    flow_tol: float
+    injection_tol: float
+    voltage_tol: float
+    polish: bool
+    no_polish: bool
+    backend: BackendName
+    metric: Metric
+    workers: int | None
+    address: str | None
+    device: Device
+    warm_start: State | Result | PathLike | None
+    time_limit: float | None
+
+
+class SolveOptions(ProblemOptions, total=False):
+    """Of a single run."""
+
+    save_state: PathLike | None
+    checkpoint: PathLike | None
+    out: PathLike | Iterable[PathLike] | None
+    report: PathLike | None
+    callback: Callable[[Progress], object] | None
+
+
+class CertifyOptions(SolveOptions, total=False):
+    feasibility_tol: float
+
+
+class Tolerances(TypedDict, total=False):
+    """What the person verifying allows."""
+
+    feasibility_tol: float
+    flow_tol: float
+    injection_tol: float
+    voltage_tol: float

@@ -1,0 +1,74 @@
+"""Checking a result's tables, and the operating point in them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from distopf.cases.case import Case
+from distopf.model.arrays import Kind
+from distopf.model.lifted import Model
+from distopf.proof.feasibility import OperatingPoint, branch_flows, violations
+from distopf.proof.stored import SOLUTION_COLUMNS, Columns, arriving, repeated_columns
+from distopf.proof.tolerances import Allowances, broken
+from distopf.proof.verification import Check
+from distopf.record import Record
+
+
+def check_tables(case: Case, result: Record, has_point: bool) -> Check:
+    """What the tables repeat is the case's. Idle rows hold zeros, and without a point there are no values at all."""
+    for table, solution in SOLUTION_COLUMNS.items():
+        rows = getattr(result, table)
+        for key, expected in repeated_columns(case, table).items():
+            if [row[key] for row in rows] != expected:
+                return Check("tables", False, f"the column '{key}' of {table} is not the case's")
+        for number, row in enumerate(rows, 1):
+            if has_point and row["in_service"]:
+                continue
+            if any(row[key] != (0 if has_point else None) for key in solution):
+                reason = "is out of service" if has_point else "belongs to no point"
+                return Check("tables", False, f"{table} row {number} has values, though it {reason}")
+    return Check("tables", True, "their rows, limits and statuses are the case's")
+
+
+def check_feasibility(model: Model, point: OperatingPoint, allowed: Allowances, stated: Allowances) -> Check:
+    """`stated` is what the result allows itself."""
+    failing = broken(model, point, allowed)
+    found = failing or violations(model.network, model.dispatch, point)
+    worst = max(found, key=found.__getitem__)
+    detail = f"the worst violation is {found[worst]:.2g} p.u., of {worst}"
+    if worst in allowed:
+        detail += f"; {allowed[worst]:.2g} is allowed"
+        if failing and found[worst] <= stated[worst]:
+            detail += f", as the result's own {stated[worst]:.2g} counts only if you give verify that tolerance too"
+    return Check("feasibility", not failing, detail)
+
+
+def check_listing(case: Case, model: Model, point: OperatingPoint, columns: Columns, result: Record) -> Iterator[Check]:
+    """The figures that follow from the point."""
+    net = model.network
+    dispatch = model.dispatch
+    # Angles went through degrees, and a last digit of an angle times a large admittance is a small power.
+    slack = 1e-9 + 1e-14 * abs(net.series).max(initial=0.0)
+    stated = float(result.max_violation if result.max_violation is not None else np.nan)
+    worst = max(violations(net, dispatch, point).values())
+    yield Check("max violation", bool(abs(worst - stated) <= slack), f"{stated:.2g} is stated, and it is {worst:.2g}")
+
+    by_end = [columns["branch", "p" + end] + 1j * columns["branch", "q" + end] for end in "ft"]
+    listed = np.concatenate([flows[net.branch_rows] for flows in by_end]) / net.base
+    unexplained = arriving(case, columns["dcline", "pf"]) - columns["dcline", "pt"]
+    errors = [
+        listed - np.concatenate(branch_flows(net, dispatch, point)),
+        unexplained[dispatch.rows(Kind.DC_P)] / net.base,
+    ]
+    error = abs(np.concatenate(errors)).max(initial=0.0)
+    yield Check("flows", bool(error <= slack), f"the listed flows are within {error:.2g} p.u. of the voltages'")
+
+
+def check_merged_rows(columns: Columns, as_read: Model, merged: Model, bus_map: np.ndarray) -> Check:
+    """A merged network's point gives a group's buses one voltage, and the branches inside it no flow."""
+    rows = as_read.network.bus_rows
+    leaders = merged.network.bus_rows[bus_map]
+    shared = all(np.array_equal(columns["bus", key][rows], columns["bus", key][leaders]) for key in ("vm", "va"))
+    inside = np.setdiff1d(as_read.network.branch_rows, merged.network.branch_rows)
+    empty = all(np.isnan(columns["branch", key][inside]).all() for key in SOLUTION_COLUMNS["branch"])
+    return Check("merged rows", shared and empty, "merged buses must share a voltage, with no flows between them")

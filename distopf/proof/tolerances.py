@@ -1,0 +1,54 @@
+"""How far a point may violate the constraints and still count."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from distopf.model.lifted import Model
+from distopf.options import Options
+from distopf.proof.feasibility import OperatingPoint, power_surplus, violations
+
+# The loosest tolerances that a result may set for itself. The last three are the Laplacian loop's defaults.
+CEILINGS = {"feasibility_tol": 1e-4, "injection_tol": 1.0, "flow_tol": 1.0, "voltage_tol": 5e-4}
+# On a feeder every load can be under 1 MVA, so the buses' mismatches must not add up to much of the load either.
+_UNSERVED_SHARE = 0.05
+
+Allowances = dict[str, float]
+
+
+def allowances(options: Options, base: float) -> Allowances:
+    """Per unit, by family. The loop's tolerances hold for a point that was not polished."""
+    power = flow = voltage = options.feasibility_tol
+    if not options.polish:
+        power = options.injection_tol / base
+        flow = options.flow_tol / base
+        voltage = options.voltage_tol
+    return {
+        "power balance": power,
+        "generator limits": power,
+        "flow limits": flow,
+        "voltage limits": voltage,
+        "angle limits": voltage,
+        "zero-impedance voltages": voltage,
+    }
+
+
+def under_ceilings(options: Options, asked: Mapping[str, float]) -> Options:
+    """A result's own tolerances, but none looser than its ceiling, or than what the person verifying has asked for."""
+    limits = CEILINGS | dict(asked)
+    lowered: dict[str, Any] = {name: min(getattr(options, name), limit) for name, limit in limits.items()}
+    return replace(options, **lowered)
+
+
+def broken(model: Model, point: OperatingPoint, allowed: Allowances) -> dict[str, float]:
+    """The families that the point violates by more than is allowed, with the violations."""
+    found = violations(model.network, model.dispatch, point)
+    failing = {name: worst for name, worst in found.items() if not worst <= allowed[name]}
+    with np.errstate(all="ignore"):
+        unserved = abs(power_surplus(model.network, model.dispatch, point).real.sum())
+        served = abs(model.demand).sum() + abs(model.dispatch.injection @ point.u).sum()
+    if not failing and unserved > _UNSERVED_SHARE * served + CEILINGS["feasibility_tol"]:
+        failing["the balance of the whole network"] = float(unserved)
+    return failing

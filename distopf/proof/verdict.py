@@ -1,0 +1,33 @@
+"""The words for what a run has shown. The solver takes its message from here, and `verify` holds it to that."""
+
+import re
+
+from distopf.options import Options
+from distopf.wording import percent
+
+NOT_CONVERGED = "the relaxation did not converge; the bound, if there is one, is true but may be weak"
+_CLAIM = re.compile(r"feasible|optim(?:al|um)|within|certif|prove|proof|solved|verified|gap|bound", re.IGNORECASE)
+
+
+def message_for(command: str, status: str, options: Options, gap: float | None, merged: bool) -> str:
+    """For a run that reached its end."""
+    point = "a feasible point" if options.polish else "a point that meets the loop's tolerances"
+    on_merged = " for the merged network" * merged
+    delta = f"{100 * options.delta:g}%"
+    if status == "infeasible":
+        return "a certificate proves that the case has no operating point"
+    if status == "failed":
+        return NOT_CONVERGED
+    if status == "bound_only":
+        return "the stored point is not feasible" if command == "certify" else "no feasible point was found"
+    if status == "feasible":
+        return f"{point}, but its certified gap{f' of {percent(gap)}' if gap else ''} is above {delta}{on_merged}"
+    if command == "bound":
+        return f"the bound is certified and has converged{on_merged}"
+    optimum = "the merged network's bound" if merged else "the global optimum"
+    return f"{point} within {delta} of {optimum}"
+
+
+def claims_nothing(message: str) -> bool:
+    """Why a run was stopped, or failed, is free text. It must not read as a result."""
+    return message == NOT_CONVERGED or not _CLAIM.search(message)

@@ -1,0 +1,30 @@
+"""What `verify` answers."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Check:
+    claim: str
+    holds: bool
+    detail: str
+
+
+@dataclass(frozen=True)
+class Verification:
+    """True when the result claims something, and every claim holds. `conclusion` then says what is proved."""
+
+    checks: tuple[Check, ...]
+    conclusion: str = ""
+
+    @property
+    def ok(self) -> bool:
+        return all(check.holds for check in self.checks)
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __str__(self) -> str:
+        lines = [f"{'holds' if check.holds else 'FAILS'}  {check.claim}: {check.detail}" for check in self.checks]
+        failed = [check.claim for check in self.checks if not check.holds]
+        return "\n".join([*lines, f"rejected: {', '.join(failed)}" if failed else f"verified: {self.conclusion}"])

@@ -1,0 +1,1 @@
+"""Operating points from the relaxation: its voltages, the Laplacian loop and the polish."""

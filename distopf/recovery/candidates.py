@@ -1,0 +1,89 @@
+"""From starting points to the best one that passes the independent check."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from distopf.model.lifted import Model
+from distopf.model.prices import Prices
+from distopf.monitor import Run
+from distopf.options import Options
+from distopf.proof.feasibility import OperatingPoint, flat_point, violations
+from distopf.proof.gap import relative_gap, within_delta
+from distopf.proof.tolerances import allowances, broken
+
+_SMALL = 1000  # buses up to which more starts are cheap
+_MOST_RANDOM_STARTS = 24
+_RANDOM_ANGLE = 0.05  # radians, the spread of a random start's angles
+_CHEAPER = 1e-7  # relative: points closer in cost than this are one optimum, and the first is kept
+
+
+class Start(NamedTuple):
+    source: str
+    point: OperatingPoint
+    near: bool = True  # whether it is nearly feasible, so that Ipopt should stay close to it
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A point that has passed the independent check."""
+
+    point: OperatingPoint
+    objective: float
+    violation: float
+    source: str
+    prices: Prices | None = None
+
+
+def checked(
+    model: Model, point: OperatingPoint, source: str, options: Options, prices: Prices | None = None
+) -> Candidate | None:
+    found = violations(model.network, model.dispatch, point)
+    if broken(model, point, allowances(options, model.network.base)):
+        return None
+    return Candidate(point, model.dispatch.cost(point.u), max(found.values()), source, prices)
+
+
+def cheaper(best: Candidate | None, other: Candidate | None) -> Candidate | None:
+    if best is None or (other and other.objective < best.objective - _CHEAPER * abs(best.objective)):
+        return other
+    return best
+
+
+def polish(
+    run: Run, model: Model, starts: list[Start], bound: float, best: Candidate | None = None
+) -> Candidate | None:
+    """The best local optimum from the starts. It stops at one that is within delta of the bound."""
+    with run.interruptible():
+        with run.clock.paused():
+            from distopf.recovery.polish import Polisher
+        run.check()
+        polisher = Polisher(model, lambda: run.remaining() <= 0)
+        for start in _with_fallbacks(model, starts):
+            # A wide gap may be a poor local optimum, so small networks get more starts; large ones if all else fails.
+            if best and model.network.buses > _SMALL:
+                break
+            point, prices = polisher.polish(start.point, start.near)
+            best = cheaper(best, checked(model, point, f"polish from {start.source}", run.options, prices))
+            run.report("polish", bound, relative_gap(best.objective, bound) if best else None)
+            if best and within_delta(best.objective, bound, run.options.delta, model.dispatch.unit):
+                break
+            run.check()
+    return best
+
+
+def _with_fallbacks(model: Model, starts: list[Start]) -> Iterator[Start]:
+    net = model.network
+    flat = flat_point(net, model.dispatch)
+    yield from starts
+    yield from (start._replace(near=False) for start in starts[:1])
+    yield Start("a flat start", flat, near=False)
+    random = np.random.default_rng(0)
+    spread = np.minimum(model.dispatch.hi - model.dispatch.lo, abs(net.load).sum())
+    for _ in range(min(_SMALL // net.buses, _MOST_RANDOM_STARTS)):
+        vm = random.uniform(net.vmin, net.vmax)
+        va = flat.va + random.normal(0, _RANDOM_ANGLE, net.buses)
+        u = flat.u + spread * random.uniform(-0.5, 0.5, len(spread))
+        yield Start("a random start", OperatingPoint(vm, va, u))

@@ -1,0 +1,124 @@
+"""The AC problem in polar voltages as CasADi expressions, with its derivatives written out.
+
+CasADi could derive them, but it colours the graph to do so, and a bus with forty lines makes that five times slower.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import casadi
+import numpy as np
+import scipy.sparse as sp
+
+from distopf.model.arrays import Floats, Ints, imag, picks, real
+from distopf.model.lifted import Model
+
+
+@dataclass(frozen=True)
+class Equations:
+    """x is every node's voltage magnitude, then its angle, then u.
+
+    The rows are the active and reactive balances, the flow limits, the limits of the `angled` branches, and u's.
+    """
+
+    problem: dict[str, Any]
+    derivatives: dict[str, Any]
+    lo: Floats
+    hi: Floats
+    angled: Ints
+
+
+def polar_equations(model: Model) -> Equations:
+    net = model.network
+    dispatch = model.dispatch
+    size = 2 * net.nodes + len(dispatch.keys)
+    turn = np.angle(net.ratio)
+    lines = len(net.f)
+    magnitudes = picks(net.node, size, abs(net.ratio))
+    angles = picks(net.nodes + net.node, size)
+    M, F, T = (_constant(magnitudes[buses]) for buses in (np.arange(net.buses), net.f, net.t))
+    A = _constant(angles[net.f] - angles[net.t])
+    U = _constant(picks(np.arange(2 * net.nodes, size), size))
+
+    x = casadi.MX.sym("x", size)
+    vm = M @ x
+    vf = F @ x
+    vt = T @ x
+    angle = A @ x + _column(turn[net.f] - turn[net.t])
+    u = U @ x
+    cos = casadi.cos(angle)
+    sin = casadi.sin(angle)
+    z = casadi.vertcat(vm**2, vf * vt * cos, vf * vt * sin, u)
+    product = _rows(vt, F) + _rows(vf, T)
+    dz = casadi.vertcat(
+        _rows(2 * vm, M),
+        _rows(cos, product) - _rows(vf * vt * sin, A),
+        _rows(sin, product) + _rows(vf * vt * cos, A),
+        U,
+    )
+
+    angled = np.flatnonzero(np.isfinite(net.amin) | np.isfinite(net.amax))
+    rate = _column(model.rate[model.rated])
+    balance = _constant(sp.vstack([real(model.balance), imag(model.balance)]))
+    P = _constant(real(model.flow[model.rated]))
+    Q = _constant(imag(model.flow[model.rated]))
+    limited = _constant(picks(angled, lines))
+    side = _constant(dispatch.limits.matrix)
+    p = P @ z
+    q = Q @ z
+    dp = P @ dz
+    dq = Q @ dz
+    # Near its limit the flow's row is |s| - rate, so Ipopt's tolerance means per unit.
+    rows = casadi.densify(casadi.vertcat(balance @ z, (p**2 + q**2 - rate**2) / (2 * rate), limited @ angle, side @ u))
+    jacobian = casadi.vertcat(balance @ dz, _rows(p / rate, dp) + _rows(q / rate, dq), limited @ A, side @ U)
+    square = _column(dispatch.square / dispatch.unit)
+    linear = _column(dispatch.linear / dispatch.unit)
+    cost = casadi.densify(casadi.dot(square * u + linear, u))
+
+    on_cost = casadi.MX.sym("on_cost")
+    on_rows = casadi.MX.sym("on_rows", rows.numel())
+    on_balance, on_flow, _ = casadi.vertsplit(on_rows, [0, 2 * net.buses, 2 * net.buses + rate.numel(), rows.numel()])
+    slope = casadi.densify(balance.T @ on_balance + P.T @ (on_flow * p / rate) + Q.T @ (on_flow * q / rate))
+    on_w, on_re, on_im, _ = casadi.vertsplit(slope, [0, net.buses, net.buses + lines, model.lifted, slope.numel()])
+    along = on_re * cos + on_im * sin
+    across = on_im * cos - on_re * sin
+    mixed = F.T @ _rows(along, T) + A.T @ _rows(across, product)
+    hessian = (
+        mixed
+        + mixed.T
+        + M.T @ _rows(2 * on_w, M)
+        - A.T @ _rows(vf * vt * along, A)
+        + U.T @ _rows(2 * on_cost * square, U)
+    )
+    hessian += dp.T @ _rows(on_flow / rate, dp) + dq.T @ _rows(on_flow / rate, dq)
+
+    nothing = casadi.MX.sym("parameters", 0)
+    demand = np.r_[model.demand.real, model.demand.imag]
+    return Equations(
+        problem={"x": x, "f": cost, "g": rows},
+        derivatives={
+            "jac_g": casadi.Function("jac_g", [x, nothing], [rows, jacobian]),
+            "hess_lag": casadi.Function("hess_lag", [x, nothing, on_cost, on_rows], [casadi.triu(hessian)]),
+        },
+        lo=np.r_[demand, np.full(len(model.rated), -np.inf), net.amin[angled], dispatch.limits.lo],
+        hi=np.r_[demand, np.zeros(len(model.rated)), net.amax[angled], dispatch.limits.hi],
+        angled=angled,
+    )
+
+
+def _rows(factors: Any, matrix: Any) -> Any:
+    """Each row times its factor."""
+    return casadi.diag(factors) @ matrix if matrix.size1() else casadi.MX(*matrix.shape)
+
+
+def _column(values: Floats) -> Any:
+    return casadi.DM(values.reshape(-1, 1)) if len(values) else casadi.DM(0, 1)
+
+
+def _constant(matrix: sp.sparray) -> Any:
+    columns = sp.csc_array(matrix)
+    columns.sum_duplicates()
+    columns.eliminate_zeros()
+    return casadi.DM(
+        casadi.Sparsity(*columns.shape, columns.indptr.tolist(), columns.indices.tolist()), columns.data.tolist()
+    )

@@ -1,0 +1,119 @@
+"""A local optimum of the AC problem, by Ipopt, in polar voltages."""
+
+from collections.abc import Callable
+from typing import Any
+
+import casadi
+import numpy as np
+
+from distopf.model.arrays import Floats, Kind, kind_of
+from distopf.model.lifted import Model
+from distopf.model.prices import Prices
+from distopf.proof.feasibility import OperatingPoint
+from distopf.recovery.equations import polar_equations
+
+_SETTINGS = {
+    "print_level": 0, "sb": "yes", "tol": 1e-7, "constr_viol_tol": 1e-8,
+    "acceptable_tol": 1e-3, "acceptable_constr_viol_tol": 5e-7, "acceptable_iter": 5, "acceptable_obj_change_tol": 1e-8,
+    "bound_relax_factor": 1e-10, "honor_original_bounds": "no", "mumps_pivot_order": 0, "mumps_permuting_scaling": 0,
+    "option_file_name": "",  # or Ipopt would obey any ipopt.opt in the working folder
+}  # fmt: skip
+# A start that is nearly feasible should not be pushed far from its limits.
+_NEAR = {"mu_init": 1e-3, "bound_push": 1e-4, "bound_frac": 1e-4, "max_iter": 300}
+_FAR = {"max_iter": 500}
+_STUCK_ITERATIONS = 40
+_QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
+
+
+class Polisher:
+    def __init__(self, model: Model, should_stop: Callable[[], bool]) -> None:
+        self.model = model
+        self.equations = polar_equations(model)
+        self.turn = np.angle(model.network.ratio)
+        self.bounds = dict(
+            zip(("lbx", "ubx", "lbg", "ubg"), (*self._box(), self.equations.lo, self.equations.hi), strict=True)
+        )
+        self.watcher = _Watcher(should_stop, self.equations.lo, self.equations.hi)
+        self.solvers: dict[bool, Any] = {}
+
+    def prepare(self, near: bool) -> Any:
+        if near not in self.solvers:
+            settings = {"ipopt": _SETTINGS | (_NEAR if near else _FAR), "iteration_callback": self.watcher}
+            self.solvers[near] = casadi.nlpsol(
+                "polish", "ipopt", self.equations.problem, settings | self.equations.derivatives | _QUIET
+            )
+        return self.solvers[near]
+
+    def polish(self, start: OperatingPoint, near: bool) -> tuple[OperatingPoint, Prices]:
+        """Wherever Ipopt ends, solved or not: the caller checks the point."""
+        net = self.model.network
+        nodes = self.model.network.nodes
+        x = np.r_[np.zeros(2 * nodes), self.model.dispatch.settled(start.u)]
+        x[net.node] = start.vm / abs(net.ratio)
+        x[nodes + net.node] = start.va - self.turn
+        self.watcher.violations.clear()
+        answer = {name: np.array(value).ravel() for name, value in self.prepare(near)(x0=x, **self.bounds).items()}
+        x = answer["x"]
+        point = OperatingPoint(x[net.node] * abs(net.ratio), x[nodes + net.node] + self.turn, x[2 * nodes :])
+        return point, self._prices(
+            answer["lam_x"] * self.model.dispatch.unit, answer["lam_g"] * self.model.dispatch.unit, point
+        )
+
+    def _box(self) -> tuple[Floats, Floats]:
+        net = self.model.network
+        dispatch = self.model.dispatch
+        # Without some limit, Ipopt lets two generators on one bus drift apart for ever.
+        far = 100 * (1 + abs(self.model.demand).sum() + abs(net.shunt).sum())
+        lo = np.r_[np.zeros(net.nodes), np.full(net.nodes, -np.inf), dispatch.lo.clip(np.minimum(dispatch.hi, 0) - far)]
+        hi = np.r_[
+            self.model.reach, np.full(net.nodes, np.inf), dispatch.hi.clip(None, np.maximum(dispatch.lo, 0) + far)
+        ]
+        np.maximum.at(lo, net.node, net.vmin / abs(net.ratio))
+        fixed = net.nodes + net.node[net.references]
+        lo[fixed] = hi[fixed] = net.reference_angles - self.turn[net.references]
+        return np.minimum(lo, hi), hi
+
+    def _prices(self, on_box: Floats, on_rows: Floats, point: OperatingPoint) -> Prices:
+        model = self.model
+        net = self.model.network
+        active, reactive, flows, angles, sides = np.split(
+            on_rows, np.cumsum([net.buses, net.buses, len(model.rated), len(self.equations.angled)])
+        )
+        flow = np.zeros(len(model.rate))
+        angle = np.zeros(len(net.f))
+        voltage = np.zeros(net.buses)
+        flow[model.rated] = flows.clip(0)
+        angle[self.equations.angled] = angles
+        # Of the buses that share a node, the one nearest to its own limit is the one that binds.
+        by_room = np.lexsort((np.where(on_box[net.node] > 0, net.vmax - point.vm, point.vm - net.vmin), net.node))
+        binding = by_room[np.unique(net.node[by_room], return_index=True)[1]]
+        voltage[binding] = on_box[: net.nodes] / abs(net.ratio[binding])
+        # As in MATPOWER, a capability curve's multiplier counts towards the limits of both outputs.
+        side = model.dispatch.limits
+        dispatch = on_box[2 * net.nodes :] + side.matrix.T @ (sides * (kind_of(side.keys) == Kind.CAPABILITY))
+        return Prices(-(active + 1j * reactive), voltage, dispatch, flow, angle)
+
+
+class _Watcher(casadi.Callback):  # type: ignore[misc]
+    """Stops Ipopt when the caller says so, or when it is stuck far from feasible and another start would do better."""
+
+    def __init__(self, should_stop: Callable[[], bool], lo: Floats, hi: Floats) -> None:
+        casadi.Callback.__init__(self)
+        self.should_stop = should_stop
+        self.lo = lo
+        self.hi = hi
+        self.violations: list[float] = []
+        self.construct("watcher", {})
+
+    def get_n_in(self) -> int:
+        return int(casadi.nlpsol_n_out())
+
+    def get_sparsity_in(self, position: int) -> Any:
+        return casadi.Sparsity.dense(len(self.lo)) if casadi.nlpsol_out(position) == "g" else casadi.Sparsity(0, 0)
+
+    def eval(self, iterate: Any) -> list[float]:
+        rows = iterate[casadi.nlpsol_out().index("g")].full().ravel()
+        self.violations.append(float(np.maximum(self.lo - rows, rows - self.hi).max()))
+        recent = self.violations[-_STUCK_ITERATIONS:]
+        stuck = len(recent) == _STUCK_ITERATIONS and min(recent) > max(0.99 * max(recent), 1e-2)
+        return [float(stuck or self.should_stop())]

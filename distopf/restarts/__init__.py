@@ -1,0 +1,1 @@
+"""Going on from earlier work: warm starts and checkpoints."""

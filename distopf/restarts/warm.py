@@ -1,0 +1,93 @@
+"""Making a State, and starting from one."""
+
+from dataclasses import fields
+from typing import NamedTuple
+
+import numpy as np
+
+from distopf.bounding.relaxation import Relaxation
+from distopf.bounding.sparsity import holds_every_branch
+from distopf.columns import Bus
+from distopf.model.study import Study
+from distopf.options import Options
+from distopf.solvers.cliques.tree import CliqueTree, is_clique_tree
+from distopf.solvers.problem import Point, Problem
+from distopf.solvers.transfer import Names, Transfer
+from distopf.state import State
+
+_PARTS = ("x", "y", "T", "V")
+_DEEPEST_GAP = 1e-4  # a start deeper than this relative gap saves little, and seldom suits a changed case
+
+
+class Earlier(NamedTuple):
+    """What a state holds."""
+
+    tree: CliqueTree
+    names: Names
+    path: list[Point]
+
+
+class Misfit(Exception):
+    """The state is of no use for this case."""
+
+
+def make_state(study: Study, options: Options, relaxation: Relaxation, path: list[Point]) -> State:
+    arrays = {"buses": _bus_numbers(study), "mu": np.array([point.mu for point in path])}
+    arrays |= {f"tree_{field.name}": getattr(relaxation.cover.tree, field.name) for field in fields(CliqueTree)}
+    arrays |= {f"names_{field.name}": getattr(relaxation.names, field.name) for field in fields(Names)}
+    arrays |= {f"{part}_{i}": getattr(point, part) for i, point in enumerate(path) for part in _PARTS}
+    return State({"case": study.case.name, **_setting(options)}, arrays)
+
+
+def unpack_state(state: State, study: Study, options: Options) -> Earlier:
+    header = state._header
+    arrays = state._arrays
+    for name, value in _setting(options).items():
+        if header.get(name) != value:
+            raise Misfit(f"it was made with --{name} {header.get(name)}")
+    try:
+        tree = CliqueTree(*(arrays[f"tree_{field.name}"] for field in fields(CliqueTree)))
+        names = Names(*(arrays[f"names_{field.name}"] for field in fields(Names)))
+        path = [Point(float(mu), *(arrays[f"{part}_{i}"] for part in _PARTS)) for i, mu in enumerate(arrays["mu"])]
+        same_buses = np.array_equal(arrays["buses"], _bus_numbers(study))
+        whole = (
+            is_clique_tree(tree)
+            and len(names.blocks) == len(names.sizes)
+            and all(_fits(point, names) for point in path)
+        )
+    except (KeyError, TypeError, ValueError, IndexError):
+        whole = False
+    if not whole:
+        raise Misfit("its parts do not agree with each other")
+    if not same_buses:
+        raise Misfit(f"it is for {header.get('case')}, which has other buses")
+    if not holds_every_branch(tree, study.bounded):
+        raise Misfit("this case has a branch that the state's cliques lack")
+    return Earlier(tree, names, path)
+
+
+def carried_path(earlier: Earlier, relaxation: Relaxation) -> list[Point]:
+    transfer = Transfer(earlier.names, relaxation.names, relaxation.problem)
+    return [transfer(point) for point in earlier.path]
+
+
+def warm_starts(path: list[Point], problem: Problem) -> list[Point]:
+    """The points of a carried path that are worth a try, deepest first."""
+    return [p for p in path[::-1] if not 0 < problem.gap_at(p.mu) < _DEEPEST_GAP * abs(problem.objective(p.x))]
+
+
+def _setting(options: Options) -> dict[str, str]:
+    return {"objective": options.objective, "metric": options.metric, "backend": options.backend}
+
+
+def _bus_numbers(study: Study) -> np.ndarray:
+    return study.case.bus[study.bounded.network.bus_rows, Bus.BUS_I]
+
+
+def _fits(point: Point, names: Names) -> bool:
+    entries = int((names.sizes**2).sum())
+    lengths = (len(names.variables), len(names.equalities), entries, 0 if point.mu else entries)
+    parts = [getattr(point, part) for part in _PARTS]
+    return point.mu >= 0 and all(
+        p.shape == (n,) and p.dtype == float and np.isfinite(p).all() for p, n in zip(parts, lengths, strict=True)
+    )

@@ -1,0 +1,60 @@
+"""The rows of a result's tables, in MATPOWER's units. docs/results.md explains each field."""
+
+from typing import NotRequired, TypedDict
+
+Figure = float | None  # None where it is not known
+
+
+class BusRow(TypedDict):
+    id: int
+    in_service: bool
+    vm: Figure
+    va: Figure
+    lam_p: Figure
+    lam_q: Figure
+    mu_vmin: Figure
+    mu_vmax: Figure
+    vmin: Figure
+    vmax: Figure
+
+
+class GenRow(TypedDict):
+    bus: int
+    in_service: bool
+    pg: Figure
+    qg: Figure
+    mu_pmin: Figure
+    mu_pmax: Figure
+    mu_qmin: Figure
+    mu_qmax: Figure
+
+
+_Ends = TypedDict("_Ends", {"from": int, "to": int})  # `from` is a keyword
+
+
+class BranchRow(_Ends):
+    in_service: bool
+    pf: Figure
+    qf: Figure
+    pt: Figure
+    qt: Figure
+    mu_sf: Figure
+    mu_st: Figure
+    mu_angmin: Figure
+    mu_angmax: Figure
+    rate: Figure
+    weight: NotRequired[float]
+
+
+class DcLineRow(_Ends):
+    in_service: bool
+    pf: Figure
+    pt: Figure
+    qf: Figure
+    qt: Figure
+    mu_pmin: Figure
+    mu_pmax: Figure
+    mu_qminf: Figure
+    mu_qmaxf: Figure
+    mu_qmint: Figure
+    mu_qmaxt: Figure

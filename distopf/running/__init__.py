@@ -1,0 +1,1 @@
+"""One command from its input to its result. `pipeline.py` shows the whole run."""

@@ -1,0 +1,89 @@
+"""A run's findings as a Result, with the status that they earn."""
+
+import math
+import platform
+import sys
+from dataclasses import asdict
+from typing import Any, cast
+
+from distopf.cases.case import fingerprint
+from distopf.monitor import Run
+from distopf.output.tables import PointTables, finite
+from distopf.proof.gap import relative_gap, within_delta
+from distopf.proof.verdict import claims_nothing, message_for
+from distopf.record import FORMAT_VERSION, Status
+from distopf.result import Result
+from distopf.running.findings import Findings
+from distopf.version import VERSION
+
+_LIBRARIES = ("numpy", "scipy", "numba", "jax", "ray", "casadi", "scs", "clarabel")
+
+
+def assemble(command: str, run: Run, found: Findings) -> Result:
+    options = run.options
+    study = found.study
+    infeasible = bool(found.bound and found.bound.infeasible)
+    best = None if infeasible else found.best
+    bound = finite(found.bound.value) if found.bound and not infeasible else None
+    certificate = found.bound.certificate if found.bound and (infeasible or bound is not None) else None
+    gap = finite(relative_gap(best.objective, bound)) if best and bound is not None else None
+    status = "infeasible" if infeasible else _status(command, run, found)
+    solving = run.elapsed() - run.clock.set_aside
+    rounds = found.loop.rounds if found.loop else []
+    tables = PointTables(study, study.judged(options.polish), best.point if best else None, best.prices if best else None)
+    return Result(
+        format_version=FORMAT_VERSION,
+        command=command,
+        status=status,
+        message=_message(command, status, run, gap, study.is_merged),
+        lower_bound=bound,
+        objective=best.objective if best else None,
+        gap=gap,
+        max_violation=best.violation if best else None,
+        rounds=max(len(rounds) - 1, 0),
+        admm_iterations=run.iterations,
+        relaxation_value=None if infeasible else finite(found.relaxation_value),
+        point_source=best.source if best else None,
+        case={"name": study.case.name, "fingerprint": fingerprint(study.case), "buses": len(study.case.bus)},
+        options=options.decisive(),
+        versions=_versions(),
+        merged=study.merging,
+        warnings=run.notes,
+        certificate=certificate.to_json() if certificate else None,
+        round_history=[{name: value if math.isfinite(value) else None for name, value in r.items()} for r in rounds],
+        history=[asdict(progress) for progress in run.history],
+        statistics=run.statistics,
+        bus=tables.bus(certificate.price if certificate and not infeasible else None),
+        gen=tables.gen(),
+        branch=tables.branch(found.loop.weights if found.loop else None),
+        dcline=tables.dcline(),
+        seconds={"total": run.elapsed(), "solve": solving},
+        state=found.state,
+        _case=study.case,
+    )
+
+
+def _status(command: str, run: Run, found: Findings) -> Status:
+    if run.interruption:
+        return cast(Status, run.interruption.status)
+    bound = found.bound.value if found.bound else -math.inf
+    if found.best and math.isfinite(bound):
+        unit = found.study.as_read.dispatch.unit
+        return "solved" if within_delta(found.best.objective, bound, run.options.delta, unit) else "feasible"
+    if not found.converged:
+        return "failed"
+    return "solved" if command == "bound" else "bound_only"
+
+
+def _message(command: str, status: str, run: Run, gap: float | None, merged: bool) -> str:
+    if run.interruption is None or status == "infeasible":
+        return message_for(command, status, run.options, gap, merged)
+    if claims_nothing(run.interruption.reason):
+        return run.interruption.reason
+    run.note(run.interruption.reason)  # another program's words, which could be misread as a result
+    return "the solver broke off; the warnings say why"
+
+
+def _versions() -> dict[str, Any]:
+    loaded = {name: str(getattr(sys.modules[name], "__version__", "")) for name in _LIBRARIES if name in sys.modules}
+    return {"distopf": VERSION, "python": platform.python_version(), **loaded}

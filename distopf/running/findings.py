@@ -1,0 +1,23 @@
+"""All that a run has found."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from distopf.model.study import Study
+from distopf.recovery.candidates import Candidate
+from distopf.state import State
+
+if TYPE_CHECKING:  # these load the solver, which a run that is stopped early has not done
+    from distopf.bounding.solving import Bound
+    from distopf.recovery.laplacian import Loop
+
+
+@dataclass(frozen=True)
+class Findings:
+    study: Study  # the network that the claims are about
+    bound: "Bound | None" = None
+    converged: bool = False
+    relaxation_value: float | None = None
+    best: Candidate | None = None
+    loop: "Loop | None" = None
+    state: State | None = None

@@ -1,0 +1,122 @@
+"""One command from its input to its files: whatever can be refused is refused before the work starts."""
+
+import importlib
+import logging
+import os
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from distopf.cases.loading import load_case
+from distopf.cases.locate import locate
+from distopf.errors import InputError
+from distopf.files import check_writable, write_text
+from distopf.model.doubts import surprises
+from distopf.model.study import Study, build_study
+from distopf.monitor import Run
+from distopf.options import Options
+from distopf.output.report import report_page
+from distopf.proof.stored import columns_of_case, point_from
+from distopf.proof.tolerances import allowances, broken
+from distopf.recovery.candidates import Candidate, checked
+from distopf.result import Result
+from distopf.running.assembly import assemble
+from distopf.running.findings import Findings
+from distopf.solvers.errors import Unavailable
+from distopf.state import State
+
+logger = logging.getLogger(__name__)
+
+
+def execute(command: str, source: Any, options: Options) -> Result:
+    run = Run(options)
+    _check_request(command, source, options)
+    with run.stopping_on_signals():
+        with run.clock.paused():
+            case = load_case(source)
+            state = _warm_state(run)
+        study = build_study(case, options.objective, options.tighten, options.merge_below)
+        for surprise in surprises(case, study.as_read):
+            run.note(surprise)
+        stored = _stored_point(run, study) if command == "certify" else None
+        findings = Findings(study.unmerged() if options.polish else study, best=stored)
+        try:
+            with run.interruptible():
+                with run.clock.paused():
+                    pipeline = importlib.import_module("distopf.running.pipeline")
+                findings = pipeline.search(run, command, study, state, stored)
+        except Unavailable as reason:
+            raise InputError(str(reason)) from None
+        result = assemble(command, run, findings)
+        _write_outputs(result, options)
+    return result
+
+
+def refuse_overwriting(path: str | os.PathLike[str], *inputs: Any) -> None:
+    for source in inputs:
+        if (
+            isinstance(source, str | os.PathLike)
+            and os.path.exists(path)
+            and os.path.samefile(path, locate(os.fspath(source)))
+        ):
+            raise InputError(f"{path}: is an input, and would be overwritten; choose another name")
+
+
+def _check_request(command: str, source: Any, options: Options) -> None:
+    paths = [path for path in (*options.out, options.report, options.save_state) if path is not None]
+    for path in paths:
+        check_writable(path)
+        refuse_overwriting(path, source)
+    if len({os.path.realpath(path) for path in paths}) < len(paths):
+        raise InputError("two outputs have the same file")
+    if command != "certify" and options.feasibility_tol != Options.feasibility_tol:
+        raise InputError("feasibility_tol is for certify; a point from solve is always held to 1e-6")
+    if command == "bound" and any(str(path).lower().endswith(".m") for path in options.out):
+        raise InputError("a solved .m case needs an operating point, which bound does not look for; use solve")
+
+
+def _warm_state(run: Run) -> State | None:
+    given = run.options.warm_start
+    if given is None or isinstance(given, State):
+        return given
+    if isinstance(given, Result):
+        return given.state
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"warm_start must be a path, a State or a Result, not {type(given).__name__}")
+    if not os.path.exists(given) and given != run.options.save_state:
+        raise InputError(f"{given}: no such state file")
+    try:
+        return State.load(given)
+    except InputError as error:
+        run.note(f"the warm start does not fit: {error}; starting cold")
+        return None
+
+
+def _stored_point(run: Run, study: Study) -> Candidate | None:
+    model = study.judged(run.options.polish)
+    point = point_from(model, columns_of_case(study.case))
+    if failing := broken(model, point, allowances(run.options, model.network.base)):
+        listed = ", ".join(f"{name} by {worst:.2g} p.u." for name, worst in failing.items())
+        cost = model.dispatch.cost(point.u)
+        run.note(f"the stored point costs {cost:.9g}, but violates {listed}; --feasibility-tol sets what is allowed")
+    return checked(model, point, "stored in the case", run.options)
+
+
+def _write_outputs(result: Result, options: Options) -> None:
+    """A disk that has filled up since the start costs one file, not the others or the result."""
+    writers: list[Callable[[], None]] = []
+    for path in options.out:
+        if str(path).lower().endswith(".m") and result.objective is None:
+            logger.warning("%s was not written: there is no operating point", path)
+        else:
+            writers.append(partial(result.save, path))
+    if options.report is not None:
+        writers.append(partial(write_text, options.report, report_page(result)))
+    if options.save_state is not None and result.state is not None:
+        writers.append(partial(result.state.save, options.save_state))
+    for write in writers:
+        try:
+            write()
+        except InputError as error:
+            logger.warning("%s", error)
+            result._unwritten += (str(error),)

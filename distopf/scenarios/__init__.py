@@ -1,1 +1,0 @@
-"""Many load scenarios of one case."""

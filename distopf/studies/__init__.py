@@ -1,0 +1,1 @@
+"""Questions that take many solves, or another problem: scenarios, outages and the load margin."""

@@ -1,0 +1,95 @@
+"""The coordinator's side of ADMM: iterations, refreshes and the choice of mu. docs/method.md explains it."""
+
+import logging
+from collections.abc import Iterator, Sequence
+
+from distopf.solvers.admm.exchange import Exchange
+from distopf.solvers.admm.step_size import BRISK, CAREFUL, FACTORS, choose_factor, starts_to_skip
+from distopf.solvers.errors import WorkersLost
+from distopf.solvers.problem import Iterate, Point, Problem
+
+logger = logging.getLogger(__name__)
+
+_CAUTIONS = (1.0, 5.0, 30.0, 1e3, 1e5)  # factors on the pivots' guards
+_DIVERGING = 10.0  # ADMM never lets the residual grow much; a bad factorization does
+# below this relative gap, rounding in the last step would show in the multipliers
+_DEEP = 1.5e-6
+_REFINEMENTS = 2
+_SMALLEST_MU = 1e-15
+_FIXED_ITERATIONS = 100  # between two reports with a fixed metric
+_MEASURED_REFRESHES = 3  # after which the workers' speeds are known
+
+
+class Admm:
+    def __init__(self, exchange: Exchange) -> None:
+        self.exchange = exchange
+        self.refreshes = 0
+        self.placed = False  # whether the workers stand at the point from which the next refresh sets out
+
+    def follow(self, problem: Problem, starts: Sequence[Point]) -> Iterator[Iterate]:
+        """One iterate per refresh. A start with mu = 0 keeps its metric."""
+        (point, *safer) = starts
+        self.placed = False
+        while point.mu == 0 or point.mu > _SMALLEST_MU:
+            try:
+                iterate = self._refresh(problem, point, safer) if point.mu else self._keep_metric(problem, point)
+            except WorkersLost as loss:
+                logger.warning("%s; going on from the last refresh with %d", loss, len(self.exchange.team))
+                self.exchange.reset()
+                self.placed = False
+                continue
+            if iterate is None or not iterate.is_finite():
+                return
+            point = iterate.point
+            safer = []
+            self.refreshes = self.refreshes + 1
+            self.placed = not (self.refreshes == _MEASURED_REFRESHES and self.exchange.rebalance())
+            yield iterate
+
+    def _refresh(self, problem: Problem, point: Point, safer: list[Point]) -> Iterate | None:
+        """The guards on the pivots blur the multipliers, so they start small, and grow only if rounding breaks through.
+
+        Every try that is thrown away still counts its iterations.
+        """
+        exchange = self.exchange
+        cautions = list(_CAUTIONS)
+        iterations = 0
+        while cautions:
+            if not self.placed:
+                exchange.place(problem, point)
+            self.placed = False
+            iterations = iterations + 1
+            root = point.mu**0.5
+            while exchange.factor(root, cautions.pop(0)) and cautions:
+                pass
+            distances = exchange.probe(FACTORS) / (root * FACTORS)
+            if skip := starts_to_skip(distances, point.mu, [other.mu for other in safer]):
+                (point, *safer) = safer[skip - 1 :]
+                cautions = list(_CAUTIONS)
+                continue
+
+            pace = CAREFUL if point.careful else BRISK
+            factor = choose_factor(distances, pace.near)
+            root = root * factor
+            wild = _DIVERGING * (1 + distances[FACTORS.searchsorted(factor)])
+            exchange.begin(factor)
+            for _ in range(pace.iterations - 2):
+                iterations += 1
+                if not pace.settled < (residual := exchange.iterate() / root) < wild:
+                    break
+            if residual < wild:
+                deep = problem.gap_at(root**2) < _DEEP * abs(problem.objective(point.x))
+                refinements = _REFINEMENTS * (1 + point.careful) if deep else 0
+                for _ in range(refinements):
+                    exchange.iterate(project=False)
+                return exchange.finish(problem, root**2, iterations + refinements + 1, point.careful)
+        return None
+
+    def _keep_metric(self, problem: Problem, point: Point) -> Iterate:
+        if not self.placed:
+            self.exchange.place(problem, point)
+            self.exchange.factor(0.0, _CAUTIONS[1])
+        self.exchange.resume(point.V)
+        for _ in range(_FIXED_ITERATIONS - 1):
+            self.exchange.iterate()
+        return self.exchange.finish(problem, 0.0, _FIXED_ITERATIONS, False)

@@ -1,0 +1,119 @@
+"""A problem spread over a team, seen as one: each step is a call to all workers and a solve at the top of the tree."""
+
+import logging
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from distopf.solvers.admm.team import Team
+from distopf.solvers.admm.traffic import Traffic
+from distopf.solvers.arrays import Floats
+from distopf.solvers.backend import Clock
+from distopf.solvers.fronts.partition import split
+from distopf.solvers.fronts.top import TopSystem
+from distopf.solvers.problem import Iterate, Point, Problem
+
+logger = logging.getLogger(__name__)
+
+_STRUCTURE = ("A", "B", "E", "P", "repeats")
+# the slowest worker's seconds over the mean, and in themselves
+_UNEVEN = 1.4
+_WORTH_BALANCING = 0.5
+
+
+class Exchange:
+    """Worker explains the steps. Any of them may raise WorkersLost; `reset` and `place` then start over."""
+
+    def __init__(self, team: Team, clock: Clock) -> None:
+        self.team = team
+        self.clock = clock
+        self.traffic = Traffic()
+        self.reset()
+
+    def reset(self) -> None:
+        self.loaded: Problem | None = None
+        self.speeds = np.ones(len(self.team))
+
+    def place(self, problem: Problem, point: Point) -> None:
+        """Problems that differ only in q and e share the cut and the symbolic work."""
+        if any(getattr(self.loaded, name, None) is not getattr(problem, name) for name in _STRUCTURE):
+            self._load(problem)
+        with self.clock.paused():
+            self._call_alike("compile", point.mu > 0)
+        linear = np.r_[-problem.q, problem.e]
+        unknowns = np.r_[point.x, point.y]
+        shares = ((linear[s.unknowns] * s.held, unknowns[s.unknowns], point.T[s.entries]) for s in self.shares)
+        self._call("start", shares)
+
+    def factor(self, root: float, caution: float) -> int:
+        """Returns how many pivots had the wrong sign."""
+        complements, wrong, self.sides, self.slopes = map(
+            list, zip(*self._call_alike("factor", root, caution), strict=True)
+        )
+        return sum(wrong) + self.top.factor(complements, caution)
+
+    def probe(self, factors: Floats) -> Floats:
+        """The largest norm of a block's residual after the first step, if sqrt(mu) is multiplied by each factor."""
+        solutions = zip(self.top.solve(self.sides), self.top.solve(self.slopes), strict=True)
+        return np.sqrt(np.max(self._call("probe", ((*solution, factors) for solution in solutions)), axis=0))
+
+    def begin(self, factor: float) -> None:
+        self.sides = self._call_alike("begin", factor)
+
+    def resume(self, V: Floats) -> None:
+        self.sides = self._call("resume", ((V[share.entries],) for share in self.shares))
+
+    def iterate(self, project: bool = True) -> float:
+        answers = self._call("iterate", ((solution, project) for solution in self.top.solve(self.sides)))
+        self.sides = [side for side, _ in answers]
+        return float(np.max([residual for _, residual in answers]))
+
+    def finish(self, problem: Problem, mu: float, iterations: int, careful: bool) -> Iterate:
+        snapshots = self._call("finish", zip(self.top.solve(self.sides)))
+        unknowns = np.zeros(len(problem.q) + len(problem.e))
+        duals = np.zeros(len(problem.affine_entries))
+        T = np.zeros(len(problem.B))
+        V = np.zeros(0 if mu else len(problem.B))
+        for share, slots, snapshot in zip(self.shares, self.dual_slots, snapshots, strict=True):
+            unknowns[share.unknowns] = snapshot.unknowns
+            T[share.entries] = snapshot.T
+            duals[slots] = snapshot.duals
+            if not mu:
+                V[share.entries] = snapshot.V
+        x, y = np.split(unknowns, [len(problem.q)])
+        with np.errstate(all="ignore"):
+            excess = sum(snapshot.excess for snapshot in snapshots) + abs(y @ (problem.E @ x - problem.e))
+            gap = sum(snapshot.complementarity for snapshot in snapshots)
+            return Iterate(Point(mu, x, y, T, V, careful), duals, problem.objective(x), gap, float(excess), iterations)
+
+    def rebalance(self) -> bool:
+        """Whether the workers' measured times are so far apart that the next `place` cuts the tree anew."""
+        if not self.team.remote or self.busy.max() < max(_UNEVEN * self.busy.mean(), _WORTH_BALANCING):
+            return False
+        speeds = (np.array([share.work for share in self.shares]) + 1) / self.busy
+        self.loaded = None
+        self.speeds = (speeds / speeds.mean()).clip(0.1)
+        logger.info("balancing the subtrees for measured speeds %s", self.speeds.round(2))
+        return True
+
+    def _load(self, problem: Problem) -> None:
+        parts, self.shares, top = split(problem, self.speeds)
+        self.top = TopSystem(top, self.shares, self._call("load", zip(parts)))
+        self.loaded = problem
+        self.busy = np.zeros(len(parts))
+        in_affine = np.full(len(problem.B), -1)
+        in_affine[problem.affine_entries] = np.arange(len(problem.affine_entries))
+        self.dual_slots = [slots[slots >= 0] for slots in (in_affine[share.entries] for share in self.shares)]
+
+    def _call_alike(self, method: str, *arguments: Any) -> list[Any]:
+        return self._call(method, [arguments] * len(self.shares))
+
+    def _call(self, method: str, arguments: Iterable[tuple[Any, ...]]) -> list[Any]:
+        self.clock.check()
+        sent = list(arguments)
+        results, seconds = zip(*self.team.call(method, sent), strict=True)
+        self.traffic.count(method, sent, results, seconds)
+        if method not in ("load", "compile"):
+            self.busy += seconds
+        return list(results)

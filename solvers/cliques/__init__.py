@@ -1,0 +1,1 @@
+"""Chordal extensions of a graph: the ordering, the clique tree, and what they cost."""

@@ -1,0 +1,222 @@
+"""The consensus system [[P + A'(G (x) G)A, E'], [E, 0]], factored front by front along a tree."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from distopf.solvers.arrays import Bools, Floats, Ints, offsets
+from distopf.solvers.fronts.dense import Front, add_child, add_clique, add_entry, eliminate_front
+from distopf.solvers.fronts.symbolic import Layout, boundaries
+from distopf.solvers.kernels.native import native
+from distopf.solvers.problem import LARGEST_AFFINE
+
+# Each pivot moves away from 0 by this share of all that was subtracted from it. A variable's guard of 1e-15 already
+# keeps some bounds from reaching 1e-6; an equality's pivot is the difference of larger terms, and needs more.
+VARIABLE_GUARD = 1e-16
+EQUALITY_GUARD = -1e-14
+
+_NO_INDICES = np.zeros(0, np.int64)
+
+
+class Constants(NamedTuple):
+    """The entries of P and E, in the lower triangle, sorted by the node that holds them."""
+
+    starts: Ints  # of each node's
+    rows: Ints = _NO_INDICES
+    columns: Ints = _NO_INDICES
+    values: Floats = np.zeros(0)
+
+
+class BlockTerms(NamedTuple):
+    """The blocks, sorted by the node that holds them."""
+
+    starts: Ints  # of each node's
+    sizes: Ints = _NO_INDICES
+    first_entry: Ints = _NO_INDICES  # each block's first row of A
+    indptr: Ints = _NO_INDICES  # A by rows, its columns numbered as unknowns
+    indices: Ints = _NO_INDICES
+    data: Floats = np.zeros(0)
+    by_unknown: Ints = _NO_INDICES  # each clique's entries, sorted by their unknown
+
+
+class Given(NamedTuple):
+    """Schur complements of subtrees that were factored elsewhere, and that stand here as leaves."""
+
+    triangles: Floats  # lower triangles by columns, end to end
+    starts: Ints  # per node; -1 where there is none
+
+
+class Storage(NamedTuple):
+    panels: Floats  # the factor
+    scratch: Floats  # the Schur complements that are still needed
+
+
+class Fronts:
+    """A partial factorization: the Schur complements of the layout's roots are left for whoever holds the rest."""
+
+    def __init__(self, layout: Layout, constants: Constants, blocks: BlockTerms, is_variable: Bools) -> None:
+        self.layout = layout
+        self.constants = constants
+        self.blocks = blocks
+        self.guard = np.where(is_variable, VARIABLE_GUARD, EQUALITY_GUARD)
+        self.positive = np.diff(offsets(is_variable.astype(np.int64))[layout.pivots])
+        self.storage = Storage(np.zeros(layout.panel_starts[-1]), np.zeros(layout.scratch))
+
+    def factor(self, G: Floats, caution: float, given: Given | None = None) -> tuple[Floats, int]:
+        """G holds T^H T for every block.
+
+        Returns the roots' Schur complements: lower triangles by columns, end to end. Also returns how many
+        pivots rounding gave the wrong sign; a larger `caution`, which multiplies the guards, prevents that.
+        """
+        at = self.layout
+        given = given or Given(np.zeros(0), np.full(len(at.parent), -1))
+        wrong = _factor(self.storage, at, self.positive, caution * self.guard, given, self.constants, self.blocks, G)
+        return _lower_triangles(self.storage.scratch, at.update_starts[at.parent < 0], boundaries(at)[1]), wrong
+
+    def forward(self, rhs: Floats) -> None:
+        """In place. Afterwards the shared unknowns hold the right-hand side of the Schur complements."""
+        at = self.layout
+        _forward(rhs, self.storage.panels, at.pivots, self.positive, at.unknowns, at.starts, at.panel_starts)
+
+    def backward(self, rhs: Floats) -> None:
+        """In place, after `forward`, with the shared unknowns set to their solution."""
+        at = self.layout
+        _backward(rhs, self.storage.panels, at.pivots, at.unknowns, at.starts, at.panel_starts)
+
+
+@native
+def _clear(front: Front, given: Floats, source: int) -> None:
+    """To zero, or to the triangle that starts at `source`."""
+    front.panel[:] = 0
+    rest = front.width - front.pivots
+    for j in range(rest):
+        column = front.update[j * rest + j : (j + 1) * rest]
+        if source < 0:
+            column[:] = 0
+        else:
+            for i in range(len(column)):
+                column[i] = given[source + i]
+            source += len(column)
+
+
+@native
+def _add_affine(front: Front, G: Floats, k: int, indptr: Ints, indices: Ints, data: Floats, place: Ints) -> None:
+    """Add A'(X -> G X G)A for a block of size 1 or 2, whose entries are any linear forms."""
+    panel, update, width, count = front
+    for a in range(k * k):
+        for b in range(k * k if indptr[a] < indptr[a + 1] else 0):
+            # What entry (p, q) of X adds to entry (i, j) of G X G, all stored as Re + Im.
+            i, j = divmod(a, 2)
+            p, q = divmod(b, 2)
+            direct = G[i * k + p] * G[j * k + q] + G[p * k + i] * G[q * k + j]
+            mirrored = G[i * k + q] * G[p * k + j] - G[q * k + i] * G[j * k + p]
+            weight = (direct + mirrored) / 2
+            for s in range(indptr[a], indptr[a + 1]):
+                for t in range(indptr[b], indptr[b + 1]):
+                    row = place[indices[s]]
+                    column = place[indices[t]]
+                    if count <= column <= row:
+                        update[(column - count) * (width - count) + row - count] += weight * data[s] * data[t]
+                    elif column <= row:
+                        panel[column * width + row] += weight * data[s] * data[t]
+
+
+@native
+def _factor(
+    storage: Storage,
+    at: Layout,
+    positive: Ints,
+    guard: Floats,
+    given: Given,
+    constants: Constants,
+    blocks: BlockTerms,
+    G: Floats,
+) -> int:
+    wrong = 0
+    place = np.empty(len(guard), np.int64)  # of each unknown in the current front
+    places = np.empty(len(guard), np.int64)
+    guards = np.empty(len(guard))
+    for node in range(len(positive)):
+        front = Front(
+            storage.panels[at.panel_starts[node] : at.panel_starts[node + 1]],
+            storage.scratch[at.update_starts[node] :],
+            at.starts[node + 1] - at.starts[node],
+            at.pivots[node + 1] - at.pivots[node],
+        )
+        for i, unknown in enumerate(at.unknowns[at.starts[node] : at.starts[node + 1]]):
+            place[unknown] = i
+            guards[i] = guard[unknown]
+        _clear(front, given.triangles, given.starts[node])
+
+        for entry in range(constants.starts[node], constants.starts[node + 1]):
+            add_entry(front, place[constants.rows[entry]], place[constants.columns[entry]], constants.values[entry])
+
+        for block in range(blocks.starts[node], blocks.starts[node + 1]):
+            k = blocks.sizes[block]
+            first = blocks.first_entry[block]
+            if k <= LARGEST_AFFINE:
+                _add_affine(front, G[first:], k, blocks.indptr[first:], blocks.indices, blocks.data, place)
+            else:
+                entries = blocks.by_unknown[first : first + k * k]
+                for a in range(k * k):
+                    places[a] = place[blocks.indices[blocks.indptr[first + entries[a]]]]
+                add_clique(front, G[first:], k, places[: k * k], entries)
+
+        for child in at.children[at.child_starts[node] : at.child_starts[node + 1]]:
+            boundary = at.unknowns[at.starts[child] + at.pivots[child + 1] - at.pivots[child] : at.starts[child + 1]]
+            for i, unknown in enumerate(boundary):
+                places[i] = place[unknown]
+            add_child(front, storage.scratch[at.update_starts[child] :], places[: len(boundary)])
+
+        wrong += eliminate_front(front, positive[node], guards)
+    return wrong
+
+
+@native
+def _lower_triangles(scratch: Floats, starts: Ints, widths: Ints) -> Floats:
+    out = np.empty((widths * (widths + 1) // 2).sum())
+    used = 0
+    for root, n in enumerate(widths):
+        for j in range(n):
+            column = scratch[starts[root] + j * n + j :]
+            target = out[used:]
+            for i in range(n - j):
+                target[i] = column[i]
+            used += n - j
+    return out
+
+
+@native
+def _forward(
+    rhs: Floats, panels: Floats, pivots: Ints, positive: Ints, unknowns: Ints, starts: Ints, panel_starts: Ints
+) -> None:
+    local = np.empty(len(rhs))
+    for node in range(len(positive)):
+        front = unknowns[starts[node] : starts[node + 1]]
+        width = len(front)
+        for i in range(width):
+            local[i] = rhs[np.uint64(front[i])]
+        for j in range(pivots[node + 1] - pivots[node]):
+            at = panel_starts[node] + j * width + j
+            value = local[j] / panels[at]
+            for i in range(1, width - j):
+                local[np.uint64(j + i)] -= value * panels[np.uint64(at + i)]
+            local[j] = value if j < positive[node] else -value
+        for i in range(width):
+            rhs[np.uint64(front[i])] = local[i]
+
+
+@native
+def _backward(rhs: Floats, panels: Floats, pivots: Ints, unknowns: Ints, starts: Ints, panel_starts: Ints) -> None:
+    local = np.empty(len(rhs))
+    for node in range(len(pivots) - 2, -1, -1):
+        front = unknowns[starts[node] : starts[node + 1]]
+        width = len(front)
+        for i in range(width):
+            local[i] = rhs[np.uint64(front[i])]
+        for j in range(pivots[node + 1] - pivots[node] - 1, -1, -1):
+            at = panel_starts[node] + j * width + j
+            total = 0.0
+            for i in range(1, width - j):
+                total += local[np.uint64(j + i)] * panels[np.uint64(at + i)]
+            local[j] = rhs[pivots[node] + j] = (local[j] - total) / panels[at]

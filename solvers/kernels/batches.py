@@ -1,0 +1,106 @@
+"""A worker's blocks on their device, padded into batches of a few fixed shapes."""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+from distopf.solvers.arrays import Floats, Ints, block_entries, offsets
+from distopf.solvers.kernels.compilation import kernel
+from distopf.solvers.kernels.projection import Batch, Blocks
+
+_PADDED_SIZES = np.array([1, 2, 3, 4, 5, 6, 8, 12, 16, 20, 24, *range(32, 4097, 8)])
+# A large and a small count per size. A batch stays in a core's cache; odd multiples of 8 keep its rows from aliasing.
+_COUNTS = {
+    1: (6152, 776),
+    2: (1032, 200),
+    3: (392, 72),
+    4: (136, 24),
+    5: (72, 24),
+    6: (40, 8),
+    8: (48, 8),
+    12: (24, 4),
+    16: (12, 2),
+}
+
+
+def plan_batches(blocks: int, k: int, platform: str) -> list[Batch]:
+    """On a CPU there are two shapes per size whatever the problem, so each is compiled once per machine."""
+    if platform != "cpu":
+        return [Batch(1 << (blocks - 1).bit_length(), k)]
+    large, small = _COUNTS.get(k, (4 if k <= 32 else 1, 1))
+    full, rest = divmod(blocks, large)
+    if rest > 0.5 * large:
+        return [Batch(large, k)] * (full + 1)
+    return [Batch(large, k)] * full + [Batch(small, k)] * -(-rest // small)
+
+
+class Batches:
+    """Only a step goes to the device in an iteration, and only the blocks' pull comes back.
+
+    Padded vectors hold the batches end to end, with one spare place after each; `slots` gives the entries' places.
+    """
+
+    def __init__(self, sizes: Ints, device: Any) -> None:
+        self.device = device
+        padded = _PADDED_SIZES[np.searchsorted(_PADDED_SIZES, sizes)]
+        self.batches: list[Batch] = []
+        batch_of = np.zeros(len(sizes), np.int64)
+        place = np.zeros(len(sizes), np.int64)
+        for k in np.unique(padded).tolist():
+            members = np.flatnonzero(padded == k)
+            planned = plan_batches(len(members), k, device.platform)
+            starts = offsets(np.array([batch.count for batch in planned]))
+            within = np.searchsorted(starts, np.arange(len(members)), "right") - 1
+            batch_of[members] = len(self.batches) + within
+            place[members] = np.arange(len(members)) - starts[within]
+            self.batches += planned
+        counts, ks, unrolled = np.array([(b.count, b.k, b.unrolled) for b in self.batches], np.int64).reshape(-1, 3).T
+        self.starts = offsets(counts * ks**2 + 1)
+        self.length = int(self.starts[-1])
+
+        block, row, column = block_entries(sizes)
+        first = (self.starts[batch_of] + place * np.where(unrolled, 1, ks**2)[batch_of])[block]
+        stride = np.where(unrolled, counts, 1)[batch_of][block]
+        self.slots = first + stride * (row * padded[block] + column)
+        # A metric's entries below the diagonal are imaginary parts, mirrored: see problem.py.
+        self.metric_slots = np.where(
+            row <= column, self.slots, self.length + first + stride * (column * padded[block] + row)
+        )
+        self.identity = np.zeros(self.length)
+        for batch, view in zip(self.batches, self._cut(self.identity), strict=True):
+            np.moveaxis(view, batch.axes, (1, 2))[:] = np.eye(batch.k)
+
+    def compile(self, smooth: bool) -> None:
+        self.kernels = [kernel(batch, smooth or batch.k <= 2, self.device) for batch in self.batches]
+
+    def load(self, T: Floats, R: Floats, V: Floats, root: float) -> None:
+        """Start with Z = root * I. The next `advance` carries the arrays to the device."""
+        padded = np.zeros((5, self.length))
+        padded.ravel()[self.metric_slots] = T
+        padded[2][self.slots] = R
+        padded[3][self.slots] = V
+        padded[4] = root * self.identity
+        self.root = root
+        self.blocks: list[Any] = [Blocks(*matrices) for matrices in zip(*map(self._cut, padded), strict=True)]
+
+    def advance(self, step: Floats, relaxation: float) -> tuple[Floats, float]:
+        """projection.advance on every batch, for a padded step. Returns the padded pull and the largest residual."""
+        scalars = np.array([relaxation, self.root])
+        calls = zip(self.kernels, self.blocks, self._cut(step), strict=True)
+        with jax.enable_x64(True):
+            results = [compiled(blocks, dX, scalars) for compiled, blocks, dX in calls]
+        self.blocks = [blocks for blocks, _ in results]
+        pull = np.concatenate([np.zeros(0), *(np.asarray(vector) for _, vector in results)])
+        return pull, float(pull[self.starts[1:] - 1].max(initial=0.0))
+
+    def read(self, name: str) -> Floats:
+        """R, V or Z, unpadded."""
+        padded = np.empty(self.length)
+        for view, blocks in zip(self._cut(padded), self.blocks, strict=True):
+            view[:] = np.asarray(getattr(blocks, name))
+        return padded[self.slots]
+
+    def _cut(self, padded: Floats) -> list[Any]:
+        starts = self.starts.tolist()
+        return [padded[starts[i] : starts[i + 1] - 1].reshape(batch.shape) for i, batch in enumerate(self.batches)]

@@ -1,0 +1,1 @@
+"""Other people's conic solvers, behind the same interface."""

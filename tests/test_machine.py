@@ -1,0 +1,37 @@
+import pytest
+
+import distopf
+from distopf import machine
+from distopf.cases import loading
+from distopf.studies import scenarios
+from tests.helpers import RING
+
+
+@pytest.mark.parametrize(
+    ("membership", "limited"),
+    [
+        ("0::/system.slice/slurmstepd.scope/job_7/step_0", "system.slice/slurmstepd.scope/job_7/memory.max"),
+        ("3:cpu:/\n4:memory:/slurm/uid_1/job_7", "memory/slurm/uid_1/job_7/memory.limit_in_bytes"),
+        ("0::/", "memory.max"),
+    ],
+)
+def test_a_control_group_above_the_process_limits_its_memory(membership, limited, tmp_path, monkeypatch):
+    (tmp_path / "cgroup").write_text(membership + "\n")
+    (tmp_path / limited).parent.mkdir(parents=True, exist_ok=True)
+    (tmp_path / limited).write_text("123456\n")
+    monkeypatch.setattr(machine, "_MEMBERSHIP", tmp_path / "cgroup")
+    monkeypatch.setattr(machine, "_CONTROL_GROUPS", tmp_path)
+    assert machine.memory_available() == 123456
+
+
+def out_of_memory(*_):
+    raise MemoryError
+
+
+def test_running_out_of_memory_is_no_traceback(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(scenarios, "_with_loads", out_of_memory)
+        assert distopf.solve_scenarios(RING, [1.0])[0]["message"] == "out of memory"
+    monkeypatch.setattr(loading, "read_bytes", out_of_memory)
+    with pytest.raises(distopf.InputError, match="not enough memory"):
+        distopf.load(RING)
