@@ -1,41 +1,74 @@
 """Workers as Ray actors, and noticing when one is gone."""
 
 import copy
+import logging
 import os
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
-from distopf.cluster.placement import on_node, placed
+from distopf.cluster.placement import Node, on_node, placed
 from distopf.cluster.session import ONE_THREAD
-from distopf.solvers.admm.team import timed_call
+from distopf.solvers.admm.parcels import Courier, Parcel
+from distopf.solvers.admm.team import JobDoerMaker, timed_call
+from distopf.solvers.arrays import Floats
 from distopf.solvers.errors import SolverFailed, Unavailable, WorkersLost
+
+logger = logging.getLogger(__name__)
 
 SILENCE_SECONDS = 15.0  # an actor that answers no ping for this long is given up
 _STARTUP_SECONDS = 120.0
 _POLL_SECONDS = 0.5
+_MOST_LOST_PARCELS = 3  # with every worker alive; more are no accident
+
+
+class ParcelLost(Exception):
+    """The worker that sent it cannot be reached."""
+
+
+class RayCourier(Courier):
+    """An array waits in its sender's object store, and goes from there to the worker that fetches it."""
+
+    def send(self, array: Floats) -> Parcel:
+        import ray
+
+        return Parcel(ray.put(array), array.nbytes)
+
+    def fetch(self, parcel: Parcel) -> Floats:
+        import ray
+
+        try:
+            return ray.get(parcel.handle, timeout=2 * SILENCE_SECONDS + parcel.nbytes / 1e7)
+        except ray.exceptions.RayError:
+            raise ParcelLost from None
 
 
 class Host:
     """The actor. Its pings are answered on a thread of their own, so a long factorization is not taken for death."""
 
-    def call(self, method: str, arguments: tuple[Any, ...]) -> tuple[Any, float]:
-        # Ray lends arrays read-only, and the compiled loops take only writable ones.
-        return timed_call(self.worker, method, copy.deepcopy(arguments)) if method != "open" else self._open(*arguments)
-
-    def ping(self) -> None:
-        pass
-
-    def _open(self, platform: str) -> tuple[int, float]:
+    def open(self, platform: str) -> int:
         os.environ.update(ONE_THREAD)
         from threadpoolctl import threadpool_limits
 
         from distopf.solvers.admm.worker import Worker
 
-        self.worker = Worker(platform)
+        self.worker = Worker(platform, courier=RayCourier())
         threadpool_limits(1)
-        return os.getpid(), 0.0
+        return os.getpid()
+
+    def call(self, method: str, arguments: tuple[Any, ...]) -> tuple[Any, float]:
+        # Ray lends arrays read-only, and the compiled loops take only writable ones.
+        return timed_call(self.worker, method, copy.deepcopy(arguments))
+
+    def hold(self, make: JobDoerMaker) -> None:
+        self.do = copy.deepcopy(make)(lambda: None)  # the coordinator stops a job by killing the actor
+
+    def work(self, job: Any) -> Any:
+        return self.do(job)
+
+    def ping(self) -> None:
+        pass
 
 
 class RayTeam:
@@ -43,7 +76,7 @@ class RayTeam:
 
     remote = True
 
-    def __init__(self, ray: Any, nodes: list[dict[str, Any]], platform: str, check: Callable[[], None]) -> None:
+    def __init__(self, ray: Any, nodes: list[Node], platform: str, check: Callable[[], None]) -> None:
         self.ray = ray
         self.check = check
         needs = {"num_cpus": 1, "num_gpus": int(platform == "gpu")}
@@ -51,61 +84,115 @@ class RayTeam:
         host = ray.remote(**needs, concurrency_groups={"pings": 1}, enable_task_events=False)(Host)
         self.actors = [host.options(scheduling_strategy=on_node(node)).remote() for node in nodes]
         self.patience = _STARTUP_SECONDS
+        self.pings: dict[Any, tuple[Any, float]] = {}  # by actor: the ping that is under way, and when it was sent
+        self.lost_parcels = 0
 
     def __len__(self) -> int:
         return len(self.actors)
 
     def open(self, platform: str) -> None:
         try:
-            self.pids = [pid for pid, _ in self.call("open", [(platform,)] * len(self))]
+            self.pids = self._gather([actor.open.remote(platform) for actor in self.actors])
         except (WorkersLost, SolverFailed) as loss:
             raise Unavailable(f"the Ray workers did not start: {loss}") from None
         self.patience = SILENCE_SECONDS
 
     def call(self, method: str, arguments: Sequence[tuple[Any, ...]]) -> list[tuple[Any, float]]:
-        pending = [actor.call.remote(method, own) for actor, own in zip(self.actors, arguments, strict=True)]
-        try:
-            return list(self.ray.get(pending, timeout=_POLL_SECONDS))
-        except self.ray.exceptions.RayError:
-            return self._collect_with_care(pending)
+        return self._gather([actor.call.remote(method, own) for actor, own in zip(self.actors, arguments, strict=True)])
+
+    def pooling_cores(self, busy: int) -> AbstractContextManager[Any]:
+        return nullcontext()
+
+    def hold(self, make: JobDoerMaker) -> None:
+        shared = self.ray.put(make)
+        for actor in self.actors:
+            actor.hold.remote(shared)
+
+    def work_through(self, jobs: Sequence[Any], check: Callable[[], None]) -> list[Any]:
+        outcomes: list[Any] = [None] * len(jobs)
+        todo = list(range(len(jobs)))[::-1]
+        running: dict[Any, Any] = {}
+        positions: dict[Any, int] = {}
+        self.pings.clear()
+        while todo or running:
+            for actor in self.actors:
+                if todo and actor not in running:
+                    positions[actor] = todo.pop()
+                    running[actor] = actor.work.remote(jobs[positions[actor]])
+            answers, lost = self._poll(running, at_least=1)
+            for actor, outcome in answers.items():
+                outcomes[positions[actor]] = outcome
+            if lost:
+                logger.warning("%s; its job is left out", self._drop(lost))
+        return outcomes
 
     def close(self) -> None:
         for actor in self.actors:
             self.ray.kill(actor)
 
-    def _collect_with_care(self, pending: list[Any]) -> list[tuple[Any, float]]:
+    def _gather(self, pending: list[Any]) -> list[Any]:
         """Wait for each actor until it answers, dies, or ignores a ping for too long."""
-        results: dict[int, Any] = {}
-        lost: set[int] = set()
-        pings: dict[int, tuple[Any, float]] = {}
-        while waiting := [i for i in range(len(pending)) if i not in results and i not in lost]:
-            self.check()
-            ready, _ = self.ray.wait([pending[i] for i in waiting], num_returns=len(waiting), timeout=_POLL_SECONDS)
-            for i in waiting:
-                try:
-                    if pending[i] in ready:
-                        results[i] = self.ray.get(pending[i], timeout=self.patience)
-                    elif i not in pings or self.ray.wait([pings[i][0]], timeout=0)[0]:
-                        if i in pings:
-                            self.ray.get(pings[i][0])
-                        pings[i] = self.actors[i].ping.options(concurrency_group="pings").remote(), time.monotonic()
-                    elif time.monotonic() - pings[i][1] > self.patience:
-                        lost.add(i)
-                except self.ray.exceptions.RayTaskError as error:
-                    raise error.cause from None
-                except self.ray.exceptions.RayError:
-                    lost.add(i)
+        try:
+            return list(self.ray.get(pending, timeout=_POLL_SECONDS))
+        except self.ray.exceptions.RayError:
+            self.pings.clear()
+        running = dict(zip(self.actors, pending, strict=True))
+        answers: dict[Any, Any] = {}
+        lost: list[Any] = []
+        while running:
+            answered, newly_lost = self._poll(running, at_least=len(running))
+            answers |= answered
+            lost += newly_lost
+            for actor in newly_lost:
+                self.ray.kill(actor)  # which frees the others, if they wait for its parcels
         if lost:
-            self._drop(lost)
-        return [results[i] for i in range(len(pending))]
+            raise WorkersLost(self._drop(lost))
+        if any(isinstance(answer, ParcelLost) for answer in answers.values()):
+            self.lost_parcels += 1
+            if self.lost_parcels > _MOST_LOST_PARCELS:
+                raise SolverFailed("the workers cannot reach each other")
+            raise WorkersLost("a worker could not reach another")
+        return [answers[actor] for actor in self.actors]
 
-    def _drop(self, lost: set[int]) -> None:
+    def _poll(self, running: dict[Any, Any], at_least: int) -> tuple[dict[Any, Any], list[Any]]:
+        """Take the actors that have answered or are lost out of `running`, and return them."""
+        self.check()
+        ready, _ = self.ray.wait(list(running.values()), num_returns=at_least, timeout=_POLL_SECONDS)
+        answers = {}
+        lost = []
+        for actor, call in running.items():
+            try:
+                if call in ready:
+                    answers[actor] = self.ray.get(call, timeout=self.patience)
+                elif self._is_silent(actor):
+                    lost.append(actor)
+            except self.ray.exceptions.RayTaskError as error:
+                if not isinstance(error.cause, ParcelLost):
+                    raise error.cause from None
+                answers[actor] = error.cause
+            except self.ray.exceptions.RayError:
+                lost.append(actor)
+        for actor in (*answers, *lost):
+            del running[actor]
+        return answers, lost
+
+    def _is_silent(self, actor: Any) -> bool:
+        if actor in self.pings:
+            ping, sent = self.pings[actor]
+            if not self.ray.wait([ping], timeout=0)[0]:
+                return time.monotonic() - sent > self.patience
+            self.ray.get(ping)
+        self.pings[actor] = (actor.ping.options(concurrency_group="pings").remote(), time.monotonic())
+        return False
+
+    def _drop(self, lost: list[Any]) -> str:
         before = len(self)
-        for i in sorted(lost, reverse=True):
-            self.ray.kill(self.actors.pop(i))
+        for actor in lost:
+            self.ray.kill(actor)
+            self.actors.remove(actor)
         if not self.actors:
             raise SolverFailed("every worker died or stopped answering")
-        raise WorkersLost(f"{len(lost)} of {before} workers died or stopped answering")
+        return f"{len(lost)} of {before} workers died or stopped answering"
 
 
 @contextmanager

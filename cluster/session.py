@@ -85,11 +85,16 @@ def _start_head(ray: Any, cpus: int, folder: str) -> None:
     try:
         with _signal_handlers_kept():
             ray.init(
-                "local", num_cpus=cpus, include_dashboard=False, object_store_memory=2**30,
+                "local", num_cpus=cpus, include_dashboard=False, object_store_memory=_object_store_bytes(),
                 _node_ip_address="127.0.0.1", _temp_dir=folder, **_QUIET,
             )  # fmt: skip
     except Exception as error:  # Ray has no one type for a failed start
         raise Unavailable(f"a local Ray cluster did not start: {_first_line(error)}") from None
+
+
+def _object_store_bytes() -> int:
+    """It holds the Schur complements on their way between workers, and takes memory only as it fills."""
+    return int(min(max(psutil.virtual_memory().available / 5, 2**30), 2**32))
 
 
 @contextmanager

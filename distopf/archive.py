@@ -11,7 +11,9 @@ import numpy as np
 from distopf.errors import InputError
 from distopf.files import atomic_file
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_OPENED_VERSIONS = (1, 2)  # version 2 added cuts, which go by new keys, and a digest of each solve's problem
+FIRST_OF_CHECKPOINT = "run.npz"
 
 
 def write_archive(
@@ -41,6 +43,12 @@ def read_archive(path: str | os.PathLike[str], kind: str) -> tuple[dict[str, Any
         raise InputError(f"{path}: is damaged, or is not a distopf {kind} ({error})") from None
     if found != kind:
         raise InputError(f"{path}: is a distopf {found}, not a {kind}")
-    if version != FORMAT_VERSION:
+    if version not in _OPENED_VERSIONS:
         raise InputError(f"{path}: has format version {version}, which needs a newer distopf")
     return header, arrays
+
+
+def checkpoint_format(folder: str | os.PathLike[str]) -> int | None:
+    """None if the folder holds no checkpoint yet."""
+    path = os.path.join(folder, FIRST_OF_CHECKPOINT)
+    return int(read_archive(path, "checkpoint")[0]["format_version"]) if os.path.exists(path) else None

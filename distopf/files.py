@@ -73,6 +73,24 @@ def atomic_file(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         os.replace(file.name, target)
 
 
+@contextmanager
+def locked(path: Path, refusal: str) -> Iterator[None]:
+    """Keeps other processes out. The system drops the lock if this one is killed."""
+    import filelock
+
+    lock = filelock.FileLock(path, blocking=False)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
+        raise InputError(refusal) from None
+    except (OSError, NotImplementedError):
+        pass  # some network file systems have no locks
+    try:
+        yield
+    finally:
+        lock.release()
+
+
 def write_text(path: str | os.PathLike[str], text: str) -> None:
     with atomic_file(path) as file:
         file.write(text.encode(errors="replace"))

@@ -19,6 +19,8 @@ class ProblemOptions(TypedDict, total=False):
     delta: float | str
     tol: float
     tighten: bool
+    effort: float | None
+    max_clique: int | None
     merge_below: float
     recovery: Recovery
     weights: Weights

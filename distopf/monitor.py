@@ -37,6 +37,7 @@ class Run:
         self.history: list[Progress] = []
         self.notes: list[str] = []
         self.statistics: dict[str, Any] = {}
+        self.has_current_cuts = True  # not when it goes on from a checkpoint that was written without them
         self.shows_bounds = True  # not while they are for a network that only supplies a start
 
     def elapsed(self) -> float:
@@ -68,7 +69,13 @@ class Run:
             self.notes.append(text)
 
     def report(
-        self, stage: str, bound: float, gap: float | None = None, mismatch: float | None = None, round: int = 0
+        self,
+        stage: str,
+        bound: float,
+        gap: float | None = None,
+        mismatch: float | None = None,
+        round: int = 0,
+        seconds_left: float | None = None,
     ) -> None:
         progress = Progress(
             stage=stage,
@@ -78,6 +85,7 @@ class Run:
             gap=_known(gap),
             mismatch=_known(mismatch),
             seconds=self.elapsed(),
+            seconds_left=seconds_left,
         )
         self.history.append(progress)
         logger.info("%s", progress)

@@ -27,12 +27,13 @@ CHOICES = {
     "device": get_args(Device),
 }
 _POSITIVE = ("flow_tol", "injection_tol", "voltage_tol", "feasibility_tol", "tol")
-_NOT_NEGATIVE = ("delta", "merge_below", "time_limit")
+_NOT_NEGATIVE = ("delta", "merge_below", "time_limit", "effort")
 _MAY_BE_NONE = ("time_limit",)
 # The options that decide the answer, as against where and how it is computed and written.
 _DECISIVE = (
     *("objective", "weights", "recovery", "backend", "metric", "polish", "tighten", "delta", "merge_below"),
     *_POSITIVE,
+    *("effort", "max_clique"),
 )
 
 
@@ -51,6 +52,8 @@ class Options:
     polish: bool = True
     merge_below: float = 0.0
     tighten: bool = False
+    effort: float = 1.0
+    max_clique: int | None = None
     tol: float = 1e-6
     backend: str = "admm"
     metric: str = "adaptive"
@@ -65,6 +68,13 @@ class Options:
     report: PathLike | None = None
     callback: Callable[[Any], object] | None = None
 
+    @property
+    def is_adaptive(self) -> bool:
+        return self.backend == "admm" and self.metric == "adaptive"
+
+    def has_cuts(self, command: str) -> bool:
+        return self.tighten or (self.effort > 0 and command != "bound")
+
     def decisive(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _DECISIVE}
 
@@ -74,12 +84,16 @@ def make_options(given: Mapping[str, Any]) -> Options:
     known = [field.name for field in fields(Options)]
     if "no_polish" in values:
         values["polish"] = not values.pop("no_polish")
+    if values.get("effort") is None:
+        values["effort"] = 0.0 if values.get("weights") == "paper" else Options.effort
     for name in values.keys() - known:
         near = difflib.get_close_matches(name, known, 1)
         raise InputError(f"unknown option '{name}'" + (f"; did you mean '{near[0]}'?" if near else ""))
     for name in values.keys() & {*_POSITIVE, *_NOT_NEGATIVE}:
         if not (name in _MAY_BE_NONE and values[name] is None):
             values[name] = _number(name, values[name])
+    if isinstance(values.get("max_clique"), Integral):
+        values["max_clique"] = int(values["max_clique"])  # NumPy's integers are not JSON
     out = values.get("out") or ()
     values["out"] = (out,) if isinstance(out, str | os.PathLike) else tuple(out)
     options = Options(**values)
@@ -111,8 +125,10 @@ def _check(options: Options) -> None:
     for name in ("polish", "tighten"):
         if not isinstance(getattr(options, name), bool):
             raise InputError(f"{name} must be True or False, not {getattr(options, name)!r}")
-    if options.workers is not None and not (isinstance(options.workers, Integral) and options.workers >= 1):
-        raise InputError(f"--workers must be a whole number, 1 or more, not {options.workers!r}")
+    for name, least in (("workers", 1), ("max_clique", 2)):
+        count = getattr(options, name)
+        if count is not None and not (isinstance(count, Integral) and count >= least):
+            raise InputError(f"{_flag(name)} must be a whole number, {least} or more, not {count!r}")
     if options.backend != "admm":
         for name in ("workers", "address", "device", "metric"):
             if getattr(options, name) != getattr(Options, name):

@@ -2,23 +2,29 @@
 
 from dataclasses import dataclass
 
+_WORTH_SHOWING = 10.0  # seconds left
+
 
 @dataclass(frozen=True)
 class Progress:
-    stage: str  # "bound", "laplacian" or "polish"
+    stage: str  # "bound", "stars", "probes", "laplacian" or "polish"
     round: int  # of the Laplacian loop
     iteration: int  # over all solves so far
     bound: float | None  # the best certified one
-    gap: float | None  # relative: of the solve under way, or in the polish of the point to the bound
+    gap: float | None  # relative: of the solve under way, or, once there is a point, of that to the bound
     mismatch: float | None  # the largest flow mismatch, MVA
     seconds: float
+    seconds_left: float | None = None  # an estimate, for the first solve
 
     def __str__(self) -> str:
-        figures = [
-            ("bound", self.bound, ".9g", ""),
-            ("gap", self.gap, ".1e", ""),
-            ("mismatch", self.mismatch, ".3g", " MVA"),
-        ]
-        shown = [f"{name} {value:{form}}{unit}" for name, value, form, unit in figures if value is not None]
         stage = f"round {self.round}" if self.stage == "laplacian" else self.stage
-        return "  ".join([f"{self.seconds:6.1f} s", f"{stage:8}", f"iteration {self.iteration:4}", *shown])
+        shown = [f"{self.seconds:6.1f} s", f"{stage:8}", f"iteration {self.iteration:4}"]
+        if self.bound is not None:
+            shown.append(f"bound {self.bound:.9g}")
+        if self.gap is not None:
+            shown.append(f"gap {self.gap:.1e}" if self.stage in ("bound", "laplacian") else f"gap {self.gap:.3%}")
+        if self.mismatch is not None:
+            shown.append(f"mismatch {self.mismatch:.3g} MVA")
+        if self.seconds_left is not None and self.seconds_left >= _WORTH_SHOWING:
+            shown.append(f"about {float(f'{self.seconds_left:.2g}'):.0f} s left")
+        return "  ".join(shown)

@@ -1,10 +1,10 @@
 """What a result holds, and its format. `Result` adds the ways to show and save it."""
 
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import KW_ONLY, MISSING, dataclass, field, fields
 from typing import Any, Literal, TypeVar
 
 from distopf.errors import InputError
-from distopf.rows import BranchRow, BusRow, DcLineRow, GenRow
+from distopf.rows import BranchRow, BusRow, DcLineRow, GapPlace, GenRow
 
 FORMAT_VERSION = 2
 _OPENED_VERSIONS = (1, 2)  # what a later version added has a default, so an earlier one needs no migration
@@ -43,6 +43,9 @@ class Record:
     round_history: Rows
     history: Rows
     statistics: dict[str, Any]
+    _: KW_ONLY
+    max_clique: int | None = None
+    gap_places: list[GapPlace] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(Record)}

@@ -58,3 +58,11 @@ class DcLineRow(_Ends):
     mu_qmaxf: Figure
     mu_qmint: Figure
     mu_qmaxt: Figure
+
+
+class GapPlace(TypedDict):
+    element: str  # "bus" or "branch"
+    row: int  # from 1
+    bus: int  # a branch's from bus
+    to_bus: int | None
+    mva: float

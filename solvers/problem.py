@@ -5,7 +5,7 @@ symmetric half and the imaginary part the skew half, and dot products are those 
 A metric T is upper triangular with a real diagonal: Re T lies on and above the diagonal, (Im T).T below it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -41,6 +41,8 @@ class Problem:
     repeats: Floats  # how many times each block counts in the smoothing; the optimum does not depend on it
     node: Ints
     parent: Ints
+    elimination_work: Floats  # modelled, per node; it only decides how the tree is shared out
+    spanning: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # variables that equalities do not wait for
 
     @cached_property
     def starts(self) -> Ints:

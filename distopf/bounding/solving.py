@@ -2,21 +2,26 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from distopf.bounding.multipliers import strengthened
 from distopf.bounding.relaxation import Relaxation
+from distopf.bounding.repairs import THOROUGH, repaired
 from distopf.model.lifted import Model
 from distopf.monitor import Run
-from distopf.proof.certificate import Certificate, evaluate
+from distopf.proof.certificate import evaluate
+from distopf.proof.gap import relative_gap
+from distopf.proof.multipliers import Certificate, ProbeRound
+from distopf.proof.narrowing import under_assumptions
 from distopf.solvers.admm.path import Path
 from distopf.solvers.backend import Backend
 from distopf.solvers.problem import Iterate, Point
 
 SMALLEST_SCALE = 1e-3  # a value nearer to 0 than this many per unit at the median price gets an absolute tolerance
 _MOST_REPORTS = 200  # refreshes, or hundreds of iterations with a fixed metric
-_REPORTS_PER_CERTIFICATE = 4  # one costs as much as a few iterations, so few are made while none can end the solve
-_THOROUGH_REPAIRS = 14  # each takes four times the last one's shift, so these span eight orders of magnitude
+_CERTIFICATE_WORK = 15e3  # modelled nanoseconds per bus
+_CERTIFICATES_SHARE = 0.1  # of the work, while none of them can end the solve
+_LONGEST_WAIT = 4  # refreshes between two certificates
+_PAST_HOPE = 0.02  # with an own error this far under the tolerance, the rest is rounding that no refresh takes away
 
 
 @dataclass(frozen=True)
@@ -37,60 +42,112 @@ class Bound:
 
 
 @dataclass(frozen=True)
+class Aim:
+    """When a solve ends, and what its progress shows."""
+
+    tol: float
+    stage: str = "bound"
+    known: Bound | None = None  # from earlier solves
+    enough: float = math.inf  # a bound that ends the solve at once
+    cost: float | None = None  # of the point to which the gap is shown
+    most_iterations: float = math.inf
+    rounds: tuple[ProbeRound, ...] = ()  # on which the relaxation's cuts rest
+
+
+@dataclass(frozen=True)
 class Solution:
     relaxation: Relaxation
-    bound: Bound
+    bound: Bound  # the best, the aim's known one included
     converged: bool
     iterate: Iterate | None  # the most accurate one
     path: list[Point]
+    iterations: int
 
     @property
     def value(self) -> float | None:
         return self.iterate.objective * self.relaxation.unit if self.iterate else None
 
+    @property
+    def work(self) -> float:
+        return self.relaxation.work_of(self.iterations)
+
 
 def solve_relaxation(
-    run: Run, relaxation: Relaxation, backend: Backend, starts: Sequence[Point], earlier: Sequence[Point] = ()
+    run: Run, relaxation: Relaxation, backend: Backend, aim: Aim, starts: Sequence[Point], earlier: Sequence[Point] = ()
 ) -> Solution:
     """`earlier` is the path of a related solve."""
-    tol = run.options.tol
     path = Path(earlier)
-    bound = Bound.trivial(relaxation.model)
+    bound = aim.known or Bound.trivial(relaxation.model)
+    wait = _refreshes_per_certificate(relaxation)
     converged = False
     best = None
     least_error = math.inf
     uncertified = None
+    iterations = 0
+    trend: list[tuple[float, float]] = []
     with run.interruptible():
         for count, iterate in enumerate(path.follow(backend, relaxation.problem, starts), 1):
             run.iterations += iterate.iterations
+            iterations += iterate.iterations
             smooth = iterate.point.mu > 0
             scale = max(abs(iterate.objective), SMALLEST_SCALE)
             error = (abs(iterate.gap) + iterate.excess) / scale
-            may_end = not smooth or error < 3 * tol
+            may_suffice = iterate.objective - abs(iterate.gap) > aim.enough / relaxation.unit
+            may_end = not smooth or error < 3 * aim.tol or may_suffice
             uncertified = iterate
-            if may_end or count % _REPORTS_PER_CERTIFICATE == 0:
-                bound = bound.or_better(_certified(relaxation, iterate, tol, thorough=may_end))
+            if may_end or count % wait == 0:
+                bound = bound.or_better(_certified(relaxation, iterate, aim, thorough=may_end))
                 uncertified = None
-            gap = (abs(iterate.objective - bound.value / relaxation.unit) + iterate.excess) / scale
+
+            # Soft cuts let the relaxation's value lie under what the hard ones prove.
+            shortfall = iterate.objective - bound.value / relaxation.unit
+            gap = ((max(shortfall, 0) if relaxation.setting or aim.known else abs(shortfall)) + iterate.excess) / scale
             # The second test matters when a zero cost makes every point as good as the bound.
-            converged = gap <= tol and (error <= 2 * tol or not smooth)
+            converged = gap <= aim.tol and (error <= 2 * aim.tol or not smooth)
             if error < least_error or converged or not smooth:
                 least_error = error
                 best = iterate
-            run.report("bound", bound.value, error if uncertified else gap)
-            if converged or bound.infeasible or count >= _MOST_REPORTS:
+            if aim.cost is None:
+                trend.append((run.elapsed(), least_error))
+                run.report(
+                    aim.stage, bound.value, error if uncertified else gap, seconds_left=_time_left(trend, aim.tol)
+                )
+            else:
+                run.report(aim.stage, bound.value, relative_gap(aim.cost, bound.value))
+
+            hopeless = smooth and relaxation.setting and abs(iterate.gap) < _PAST_HOPE * aim.tol * scale
+            spent = count >= _MOST_REPORTS or iterations >= aim.most_iterations
+            if converged or bound.infeasible or bound.value >= aim.enough or hopeless or spent:
                 break
     if uncertified and not converged:
-        bound = bound.or_better(_certified(relaxation, uncertified, tol, thorough=True))
-    return Solution(relaxation, bound, converged, best, path.points)
+        bound = bound.or_better(_certified(relaxation, best or uncertified, aim, thorough=True))
+    return Solution(relaxation, bound, converged, best, path.points, iterations)
 
 
-def _certified(relaxation: Relaxation, iterate: Iterate, tol: float, thorough: bool) -> Bound:
-    gap = relaxation.unit * max(abs(iterate.gap) + iterate.excess, 0.1 * tol * abs(iterate.objective), 1e-30)
-    certificate, evidence = strengthened(
+def _time_left(trend: list[tuple[float, float]], tol: float) -> float | None:
+    """The error falls by a steady factor with each refresh, after the first few. `trend` has seconds and errors."""
+    if len(trend) < 4:
+        return None
+    began, first_error = trend[len(trend) // 3]
+    now, error = trend[-1]
+    if not 0 < error < first_error:
+        return None
+    return max((now - began) * math.log(error / tol) / math.log(first_error / error), 0.0)
+
+
+def _refreshes_per_certificate(relaxation: Relaxation) -> int:
+    affordable = _CERTIFICATE_WORK * relaxation.model.network.buses / (_CERTIFICATES_SHARE * relaxation.cover.work)
+    return min(math.ceil(affordable), _LONGEST_WAIT)
+
+
+def _certified(relaxation: Relaxation, iterate: Iterate, aim: Aim, thorough: bool) -> Bound:
+    gap = relaxation.unit * max(abs(iterate.gap) + iterate.excess, 0.1 * aim.tol * abs(iterate.objective), 1e-30)
+    certificate, evidence = repaired(
         relaxation.model,
         relaxation.certificate(iterate.point.y, iterate.duals),
         worth=(0.02 if thorough else 0.5) * gap,
-        tries=_THOROUGH_REPAIRS if thorough else 1,
+        tries=THOROUGH if thorough else 2,
+        ports=relaxation.ports,
     )
-    return Bound(evidence.bound, certificate, evidence.contradiction > 0)
+    evidence = under_assumptions(evidence, aim.rounds)
+    return Bound(evidence.bound, replace(certificate, rounds=aim.rounds), evidence.contradiction > 0)

@@ -1,49 +1,93 @@
-"""The cliques of a network, and the memory and threads that they need."""
+"""The cliques of a network: finding them, leaving out the largest, and the memory that they need."""
 
 import numpy as np
+import scipy.sparse as sp
 
 from distopf.errors import InputError
 from distopf.machine import memory_available, threads_for
+from distopf.model.arrays import picks
 from distopf.model.lifted import Model
-from distopf.solvers.cliques.cover import whole_cover
+from distopf.solvers.cliques.cover import Cover, capped_cover, whole_cover
 from distopf.solvers.cliques.tree import CliqueTree, clique_tree
 from distopf.solvers.cliques.work import factor_entries, front_width
+
+CAPS = (96, 80, 64, 56, 48, 40, 32, 24, 16, 12, 8)  # sizes to which blocks are padded anyway
 
 _NODES_PER_THREAD = 3000  # smaller grids seldom get a second ordering
 _LIBRARIES = 380e6  # bytes of Python, JAX and Numba
 _BYTES_PER_ENTRY = 2600  # per entry of a clique: the problem, its padded copies, and the paths
-_WORK_FOR_TWO_THREADS = 1e7  # with less, the second only waits for the interpreter's lock
+_QUICK_REFRESH = 1.5e9  # modelled nanoseconds; a first solve at this pace takes about half a minute
+_BASE_CAP = 16  # up to here the work is in the many small cliques, and a lower cap saves little
+_OVER_BASE = 2.0  # the larger cliques may take as much again
 
 
-def network_tree(model: Model) -> CliqueTree:
+def network_tree(model: Model, stars: sp.csr_array | None = None) -> CliqueTree:
+    """Each row of `stars` touches nodes that must share a clique."""
     net = model.network
-    return clique_tree(net.nodes, net.node[net.f], net.node[net.t], threads_for(1 + net.nodes // _NODES_PER_THREAD))
+    tails = net.node[net.f]
+    heads = net.node[net.t]
+    if stars is not None:
+        joined = sp.triu(abs(stars).T @ abs(stars), 1).tocoo()
+        tails = np.r_[tails, joined.row]
+        heads = np.r_[heads, joined.col]
+    return clique_tree(net.nodes, tails, heads, threads_for(1 + net.nodes // _NODES_PER_THREAD))
+
+
+def cover_under(model: Model, tree: CliqueTree, cap: int | None, stars: sp.csr_array | None = None) -> Cover:
+    """Where a clique is left out, its branches keep a block, and so do those of the `stars` that it held."""
+    net = model.network
+    branches = picks(net.node[net.f], net.nodes) + picks(net.node[net.t], net.nodes)
+    return capped_cover(tree, cap, *([] if stars is None else [stars]), branches)
+
+
+def quick_cover(model: Model, tree: CliqueTree, stars: sp.csr_array | None) -> Cover:
+    """Whole, unless the largest cliques would take most of a long solve."""
+    whole = whole_cover(tree)
+    if whole.work <= _QUICK_REFRESH:
+        return whole
+    most_work = max(_QUICK_REFRESH, _OVER_BASE * cover_under(model, tree, _BASE_CAP, stars).work)
+    return largest_cover(model, tree, stars, None, most_work, np.inf)
+
+
+def largest_cover(
+    model: Model, tree: CliqueTree, stars: sp.csr_array | None, cap: int | None, most_work: float, most_bytes: float
+) -> Cover:
+    """The one with the highest cap up to `cap` that keeps to both limits, or else the one with the lowest."""
+    for limit in (cap, *(lower for lower in CAPS if lower < min(cap or np.inf, tree.sizes.max()))):
+        cover = cover_under(model, tree, limit, stars)
+        if cover.work <= most_work and memory_needed(cover) <= most_bytes:
+            break
+    return cover
 
 
 def holds_every_branch(tree: CliqueTree, model: Model) -> bool:
     """Whether a tree that was made for another case has a clique for every branch of this one."""
-    a, b, _ = model.products
-    nodes = model.network.nodes
-    return len(tree.home) == nodes and bool(np.isin(a * nodes + b, whole_cover(tree).entries.pairs).all())
+    net = model.network
+    if len(tree.home) != net.nodes:
+        return False
+    branches = picks(net.node[net.f], net.nodes) + picks(net.node[net.t], net.nodes)
+    return bool((whole_cover(tree).holders(branches) >= 0).all())
 
 
-def memory_needed(tree: CliqueTree, threads: int, actors: int = 0) -> float:
-    """Bytes on one machine. Each actor has its own copy of the libraries."""
-    size = tree.sizes.astype(float)
-    factor = factor_entries(size, tree.shared.astype(float)).sum()
-    fronts = 3 * threads * front_width(size.max()) ** 2
-    return float((1 + actors) * _LIBRARIES + 8 * (factor + fronts) + _BYTES_PER_ENTRY * (size**2).sum())
+def memory_needed(cover: Cover) -> float:
+    """Bytes in one process."""
+    size, shared = cover.fronts
+    schur_complements = 6 * front_width(size.max()) ** 2
+    return float(
+        _LIBRARIES
+        + 8 * (factor_entries(size, shared).sum() + schur_complements)
+        + _BYTES_PER_ENTRY * (cover.sizes**2).sum()
+    )
 
 
-def check_memory(name: str, needed: float) -> None:
-    if needed > (free := memory_available()):
+def memory_for_cliques(workers: int | None, address: str | None) -> float:
+    """What memory_needed may come to. Each actor on this machine has its own copy of the libraries."""
+    return np.inf if address else memory_available() - (workers or 0) * _LIBRARIES
+
+
+def check_memory(name: str, cover: Cover, available: float) -> None:
+    if (needed := memory_needed(cover)) > available:
         raise InputError(
-            f"{name} needs about {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is available; "
-            "spread it over several machines with --address"
+            f"{name} needs about {needed / 1e9:.1f} GB of memory even without its larger cliques, and "
+            f"{max(available, 0) / 1e9:.1f} GB is available; spread it over several machines with --address"
         )
-
-
-def thread_count(tree: CliqueTree) -> int:
-    """In-process workers: DISTOPF_THREADS, or else as many cores as the problem can keep busy."""
-    # Each thread adds its own serial overhead, so the best count grows as the root of the work.
-    return threads_for(1 + int((tree.work.sum() / _WORK_FOR_TWO_THREADS) ** 0.5))

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from distopf.model.arrays import Complexes, Ints, Kind, keys, picks
 from distopf.model.lifted import Model
 from distopf.solvers.cliques.cover import Cover
+from distopf.solvers.cliques.tree import CliqueTree, common_ancestors
 
 
 @dataclass(frozen=True)
@@ -36,9 +37,20 @@ def lay_out_variables(model: Model, cover: Cover) -> Variables:
         model=model,
         cover=cover,
         keys=np.r_[keys(Kind.W, *np.divmod(entries.pairs, cover.vertices)), model.dispatch.keys],
-        node=np.r_[entries.node, cover.tree.home[model.network.node[model.dispatch.bus]]],
+        node=np.r_[entries.node, _dispatch_nodes(model, cover.tree)],
         lift=sp.vstack([_products(cover, *model.products, size), u], format="csr"),
     )
+
+
+def _dispatch_nodes(model: Model, tree: CliqueTree) -> Ints:
+    """Above every clique that holds a bus at which the variable injects, as a DC line's does at two."""
+    home = tree.home[model.network.node]
+    injection = model.dispatch.injection.tocoo()
+    first = home[model.dispatch.bus]
+    last = first.copy()
+    np.minimum.at(first, injection.col, home[injection.row])
+    np.maximum.at(last, injection.col, home[injection.row])
+    return common_ancestors(tree.parent, first, last)
 
 
 def _products(cover: Cover, a: Ints, b: Ints, factor: Complexes, size: int) -> sp.csr_array:

@@ -24,7 +24,11 @@ PROBLEM = [
     _choice("objective", "loss minimises total active generation, in MW."),
     click.option("--delta", metavar="D", help="The gap that counts as solved, as 0.5% or 0.005.  [default: 0.5%]"),
     click.option("--tol", metavar="T", help="Relative accuracy to which the relaxation is solved.  [default: 1e-6]"),
-    click.option("--tighten", is_flag=True, help="Add the cuts that follow from voltage and angle limits."),
+    click.option("--tighten", is_flag=True, help="For bound: add every cut that the cliques hold."),
+    click.option("--effort", metavar="X", help="Work on closing the gap; 0 is the plain relaxation.  [default: 1]"),
+    click.option(
+        "--max-clique", type=int, metavar="K", help="Leave out cliques above K buses: a weaker bound, sooner."
+    ),
     MERGE,
     _choice("recovery", "local skips the Laplacian loop."),
     _choice("weights", "paper is Algorithm 1 to the letter."),

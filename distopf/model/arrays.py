@@ -19,6 +19,7 @@ class Kind(IntEnum):
 
     W, PG, QG, DC_P, DC_QF, DC_QT, TIE_P, TIE_Q, PIECEWISE, SQUARE, CAP = range(11)
     BALANCE_P, BALANCE_Q, VOLTAGE, FLOW, ANGLE, POWER_FACTOR, CAPABILITY, SEGMENT, CUT, CLIQUE = range(11, 21)
+    PART_OF_CLIQUE, CURRENT_CUT, ELASTIC, CURRENT_LIMIT, LOAD_FACTOR = range(21, 26)
 
 
 def keys(kind: Kind, rows: ArrayLike, part: ArrayLike = 0) -> Ints:

@@ -30,6 +30,10 @@ class Study:
         merging = self.merging and self.merging | {"bounded": False}
         return Study(self.case, self.as_read, self.as_read, np.arange(self.as_read.network.buses), merging)
 
+    def only_bounded(self) -> "Study":
+        """As if the network that is bounded had been read."""
+        return Study(self.case, self.bounded, self.bounded, np.arange(self.bounded.network.buses), None)
+
     def judged(self, polished: bool) -> Model:
         """The model that a point is held to. An unpolished point knows nothing of the inside of a merged bus."""
         return self.as_read if polished else self.bounded

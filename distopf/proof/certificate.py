@@ -1,43 +1,19 @@
 """A lower bound from multipliers, by weak duality. Any multipliers give a true bound; good ones give a high one."""
 
+import math
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from distopf.model.arrays import Complexes, Floats, imag, real
+from distopf.model.arrays import Complexes, Floats, imag, real, scaled
 from distopf.model.lifted import Model
+from distopf.model.ports import Ports
+from distopf.proof.multipliers import Certificate
 from distopf.proof.quadratic import ROUNDING, least_value
 
-_JSON_NAMES = ("price_p", "price_q", "flow_p", "flow_q", "limit")
 _DATA_ROUNDINGS = 24  # from a file's decimals to a coefficient of the model, with room to spare
-
-
-@dataclass(frozen=True)
-class Certificate:
-    price: Complexes  # per bus, on active + j reactive balance
-    flow: Complexes  # per branch end that has a limit
-    limit: Floats  # per row of the model's limits: positive on the upper side, negative on the lower
-
-    def to_json(self) -> dict[str, Any]:
-        parts = (self.price.real, self.price.imag, self.flow.real, self.flow.imag, self.limit)
-        return {name: part.tolist() for name, part in zip(_JSON_NAMES, parts, strict=True)}
-
-    @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> "Certificate":
-        price_p, price_q, flow_p, flow_q, limit = (np.array(stored[name], float) for name in _JSON_NAMES)
-        return cls(price_p + 1j * price_q, flow_p + 1j * flow_q, limit)
-
-    @classmethod
-    def empty(cls, model: Model) -> "Certificate":
-        """It proves what the generators' own limits do."""
-        buses = model.network.buses
-        return cls(np.zeros(buses, complex), np.zeros(len(model.rated), complex), np.zeros(len(model.limits.lo)))
-
-    def fits(self, model: Model) -> bool:
-        parts = zip((self.price, self.flow, self.limit), (model.demand, model.rated, model.limits.lo), strict=True)
-        return all(part.shape == rows.shape and np.isfinite(part).all() for part, rows in parts)
 
 
 @dataclass(frozen=True)
@@ -47,52 +23,141 @@ class Evidence:
     indefinite: bool  # whether the bound lost something because the matrix below was not PSD
 
 
-def evaluate(model: Model, certificate: Certificate) -> Evidence:
-    """At a feasible z these three terms are at most 0, so adding them to the cost cannot raise it:
+class Tilt(NamedTuple):
+    """Added to the cost: weight times one of a port's w, P and Q."""
 
-        Re(price* (demand - balance z)),   Re(flow* s(z)) - |flow| rate,   limit * (row z - the side it acts on).
+    port: int
+    quantity: int
+    weight: float
+
+
+class _Terms(NamedTuple):
+    """sum(constants) + slope @ z. Each slope is a sum of `count` products, whose sizes add up to `size`."""
+
+    constants: Floats
+    slope: Floats
+    size: Floats
+    count: Floats
+
+
+class Lagrangian:
+    """At a feasible point these terms are at most 0, so adding them to the cost cannot raise it:
+
+        Re(price* (demand - balance z)),   Re(flow* s(z)) - |flow| rate,   limit * (row z - the side it acts on),
+        cut * (|I|^2 - plane @ (w, P, Q, 1)), if the cut is valid; narrowing.py checks that.
 
     What results is a constant, a quadratic form in the voltages, and a sum over u. Each is bounded below on its own.
     """
+
+    def __init__(
+        self, model: Model, certificate: Certificate, ports: Ports | None = None, tilt: Tilt | None = None
+    ) -> None:
+        """`ports` is needed with cuts or a tilt."""
+        self.model = model
+        parts = [_model_terms(model, certificate)]
+        if ports:
+            parts.append(_port_terms(model, ports, certificate, tilt))
+        slope = sum(part.slope for part in parts)
+        count = sum(part.count for part in parts)
+        # Every slope is off by at most a few roundings of the sum of its terms' sizes.
+        error = ROUNDING * (_DATA_ROUNDINGS + 2 * count) * sum(part.size for part in parts)
+
+        lifted = model.lifted
+        a, b, factor = model.products
+        half = sp.csc_array((slope[:lifted] * factor / 2, (b, a)), shape=(len(model.reach),) * 2)
+        self.form = half + half.conj().T
+        self.constant = _lower_sum(np.concatenate([part.constants for part in parts]))
+        self.constant -= error[:lifted] @ model.ranges.hi[:lifted]
+        if ports and len(certificate.cut):
+            currents, rounding = _squared_currents(model, ports, certificate)
+            self.form = sp.csc_array(self.form + currents)
+            self.constant -= rounding
+
+        dispatch = model.dispatch
+        self.dispatch_slope = slope[lifted:]
+        box = (model.ranges.lo[lifted:], model.ranges.hi[lifted:])
+        # One price times 1 is exact, which lets a price equal the cost of an unlimited generator.
+        exact = (count[lifted:] == 1) & (abs(dispatch.injection).sum(0) == 1)
+        error = np.where(exact, 0, error[lifted:])
+        cost_error = error + ROUNDING * _DATA_ROUNDINGS * abs(dispatch.linear)
+        cost_error[exact & np.isinf(box).any(0)] = 0
+        self.with_cost = _least_over_box(dispatch.square, dispatch.linear + slope[lifted:], cost_error, *box)
+        self.without_cost = _least_over_box(0 * dispatch.square, slope[lifted:], error, *box)
+
+    def evidence(self) -> Evidence:
+        network_part, indefinite = least_value(self.form, self.model.reach)
+        fixed = [self.constant, network_part]
+        bound = _lower_sum(np.r_[fixed, self.with_cost, self.model.dispatch.constant])
+        return Evidence(bound, _lower_sum(np.r_[fixed, self.without_cost]), indefinite)
+
+
+def evaluate(model: Model, certificate: Certificate, ports: Ports | None = None, tilt: Tilt | None = None) -> Evidence:
+    return Lagrangian(model, certificate, ports, tilt).evidence()
+
+
+def _model_terms(model: Model, certificate: Certificate) -> _Terms:
     price = certificate.price
     flow = certificate.flow
     limit = certificate.limit
     rows = model.limits
     flows = model.flow[model.rated]
-    lifted = model.lifted
     sides = np.where(limit > 0, rows.hi, np.where(limit < 0, rows.lo, 0))
-    constants = np.r_[price.real * model.demand.real, price.imag * model.demand.imag]
-    constants = np.r_[constants, -abs(flow) * model.rate[model.rated], -limit * sides]
-    slope = (flows.T @ flow.conj() - model.balance.T @ price.conj()).real + rows.matrix.T @ limit
-
-    a, b, factor = model.products
-    half = sp.csc_array((slope[:lifted] * factor / 2, (b, a)), shape=(len(model.reach),) * 2)
-    network_part, indefinite = least_value(half + half.conj().T, model.reach)
-
-    # Every slope is off by at most a few roundings of the sum of its terms' sizes.
-    lo, hi = model.ranges
+    constants = [
+        price.real * model.demand.real,
+        price.imag * model.demand.imag,
+        -abs(flow) * model.rate[model.rated],
+        -limit * sides,
+    ]
+    slope = (flow.conj() @ flows - price.conj() @ model.balance).real + limit @ rows.matrix
+    size = _size(flows, flow) + _size(model.balance, price) + abs(limit) @ abs(rows.matrix)
+    # A balance's coefficient is a sum over branches, which may cancel.
     ends = np.r_[model.network.f, model.network.t]
-    weight = _size(flows, flow) + _size(model.balance, price) + abs(rows.matrix).T @ abs(limit)
-    weight[:lifted] = (abs(model.flow).T @ abs(price)[ends] + abs(flows).T @ abs(flow) + weight)[:lifted]
-    terms = np.bincount(np.r_[flows.indices, model.balance.indices, rows.matrix.indices], minlength=len(slope))
-    error = ROUNDING * (_DATA_ROUNDINGS + 2 * terms) * weight
-    fixed = _lower_sum(constants) + network_part - error[:lifted] @ hi[:lifted]
+    of_branches = abs(price)[ends]
+    of_branches[model.rated] += abs(flow)
+    size[: model.lifted] += (of_branches @ abs(model.flow))[: model.lifted]
+    count = np.bincount(np.r_[flows.indices, model.balance.indices, rows.matrix.indices], minlength=len(slope))
+    return _Terms(np.concatenate(constants), slope, size, count + 0.0)
 
-    dispatch = model.dispatch
-    box = (lo[lifted:], hi[lifted:])
-    # One price times 1 is exact, which lets a price equal the cost of an unlimited generator.
-    exact = (terms[lifted:] == 1) & np.isin(abs(model.balance).sum(0)[lifted:], [1])
-    error = np.where(exact, 0, error[lifted:])
-    cost_error = np.where(exact & np.isinf(box).any(0), 0, error + ROUNDING * _DATA_ROUNDINGS * abs(dispatch.linear))
-    with_cost = _least_over_box(dispatch.square, dispatch.linear + slope[lifted:], cost_error, *box)
-    without_cost = _least_over_box(0 * dispatch.square, slope[lifted:], error, *box)
-    return Evidence(
-        _lower_sum(np.r_[fixed, with_cost, dispatch.constant]), _lower_sum(np.r_[fixed, without_cost]), indefinite
-    )
+
+def _port_terms(model: Model, ports: Ports, certificate: Certificate, tilt: Tilt | None) -> _Terms:
+    """All that is linear in the ports' w, P and Q: the planes of the cuts, and the tilt."""
+    port = certificate.cuts.port
+    weights = -certificate.cut[:, None] * certificate.cuts.plane
+    if tilt:
+        port = np.r_[port, tilt.port]
+        weights = np.vstack([weights, tilt.weight * np.eye(4)[tilt.quantity]])
+    power = ports.power[port]
+    on_power = weights[:, 1] + 1j * weights[:, 2]
+    bus = ports.bus[port]
+    length = power.shape[1]
+    slope = (on_power.conj() @ power).real + np.bincount(bus, weights[:, 0], length)
+    size = abs(on_power) @ abs(power) + np.bincount(bus, abs(weights[:, 0]), length)
+    count = np.bincount(np.r_[power.indices, bus], minlength=length)
+    # An offset is the sum of a node's loads, which may cancel.
+    loads = np.bincount(model.network.node, abs(model.demand), len(ports.bus))[port]
+    rounding = ROUNDING * _DATA_ROUNDINGS * abs(on_power) * loads
+    constants = [
+        weights[:, 3],
+        weights[:, 1] * ports.offset[port].real,
+        weights[:, 2] * ports.offset[port].imag,
+        -rounding,
+    ]
+    return _Terms(np.concatenate(constants), slope, size, count + 0.0)
+
+
+def _squared_currents(model: Model, ports: Ports, certificate: Certificate) -> tuple[sp.csr_array, float]:
+    """The matrix of the sum of cut * |I|^2, and what rounding in it can be worth."""
+    weight = np.bincount(certificate.cuts.port, certificate.cut, len(ports.bus))
+    matrix = ports.current.conj().T @ scaled(weight, ports.current)
+    # An entry is a sum over the ports that touch its nodes. Each of a term's two factors has the data's rounding.
+    touching = np.bincount(ports.current.indices, minlength=len(model.reach))
+    pattern = ports.current_size.sign()
+    roundings = 2 * _DATA_ROUNDINGS + (pattern @ sp.diags_array(touching + 0.0)).max(1).toarray().ravel()
+    return matrix, float(ROUNDING * (roundings * weight) @ (ports.current_size @ model.reach) ** 2)
 
 
 def _size(matrix: sp.csr_array, multipliers: Complexes) -> Floats:
-    return np.asarray(abs(real(matrix)).T @ abs(multipliers.real) + abs(imag(matrix)).T @ abs(multipliers.imag))
+    return np.asarray(abs(multipliers.real) @ abs(real(matrix)) + abs(multipliers.imag) @ abs(imag(matrix)))
 
 
 def _least_over_box(square: Floats, slope: Floats, error: Floats, lo: Floats, hi: Floats) -> Floats:
@@ -100,15 +165,16 @@ def _least_over_box(square: Floats, slope: Floats, error: Floats, lo: Floats, hi
     values = []
     with np.errstate(all="ignore"):
         for s in (slope - error, slope + error):
-            u = np.where(square > 0, -s / (2 * square), np.where(s > 0, -np.inf, np.where(s < 0, np.inf, 0))).clip(
-                lo, hi
-            )
+            downhill = np.where(s > 0, -np.inf, np.where(s < 0, np.inf, 0))
+            u = np.where(square > 0, -s / (2 * square), downhill).clip(lo, hi)
             curved = square * u * u * (1 - ROUNDING * _DATA_ROUNDINGS)
             values.append(np.where(np.isfinite(u), curved + s * u - ROUNDING * _DATA_ROUNDINGS * abs(s * u), -np.inf))
     return np.asarray(np.minimum(*values))
 
 
 def _lower_sum(terms: Floats) -> float:
-    """Not above the true sum, whatever the order of adding and the terms' own rounding."""
-    total = float(terms.sum() - ROUNDING * (len(terms) + _DATA_ROUNDINGS) * abs(terms).sum())
-    return total if np.isfinite(total) else -np.inf
+    """Not above the true sum, whatever the terms' own rounding. math.fsum adds with one rounding in all."""
+    size = abs(terms).sum()
+    if not np.isfinite(size):
+        return -np.inf
+    return math.fsum(terms.tolist()) - ROUNDING * (_DATA_ROUNDINGS + 2) * float(size)

@@ -12,8 +12,10 @@ from distopf.errors import InputError
 from distopf.model.lifted import Model
 from distopf.model.study import Study, build_study
 from distopf.options import Options, make_options
-from distopf.proof.certificate import Certificate, evaluate
+from distopf.proof.certificate import Evidence
 from distopf.proof.gap import relative_gap, within_delta
+from distopf.proof.multipliers import Certificate
+from distopf.proof.narrowing import Unproved, prove
 from distopf.proof.point_claims import check_feasibility, check_listing, check_merged_rows, check_tables
 from distopf.proof.stored import columns_of_result, point_from
 from distopf.proof.tolerances import allowances, under_ceilings
@@ -49,7 +51,7 @@ class _Audit:
 
     @cached_property
     def options(self) -> Options:
-        options = make_options(self.result.options)
+        options = make_options({"effort": 0, **self.result.options})  # format 1 had no such option
         # Only `certify` takes a tolerance for a point that is said to be feasible.
         return (
             options if self.result.command == "certify" else replace(options, feasibility_tol=Options.feasibility_tol)
@@ -57,7 +59,9 @@ class _Audit:
 
     @cached_property
     def study(self) -> Study:
-        study = build_study(self.case, self.options.objective, self.options.tighten, self.options.merge_below)
+        study = build_study(
+            self.case, self.options.objective, self.options.has_cuts(self.result.command), self.options.merge_below
+        )
         return study if self.result.is_merged else study.unmerged()
 
     @property
@@ -107,23 +111,26 @@ class _Audit:
         stated = {"bounded": True, **(self.result.merged or {})}
         return Check("merged", stated == self.study.merging, "the groups must be those that --merge-below makes")
 
-    def _certificate(self) -> Certificate | None:
-        certificate = Certificate.from_json(self.result.certificate) if self.result.certificate else None
-        return certificate if certificate and certificate.fits(self.study.bounded) else None
+    def _evidence(self) -> Evidence:
+        if not self.result.certificate:
+            raise Unproved("the certificate is missing")
+        return prove(self.study.bounded, Certificate.from_json(self.result.certificate))
 
     def _infeasibility(self) -> Check:
         if self.study.is_merged:
             return Check("infeasibility", False, "a merged network can be infeasible where the one as read is not")
-        if not (certificate := self._certificate()):
-            return Check("infeasibility", False, "the certificate is missing, or does not fit the case")
-        margin = evaluate(self.study.bounded, certificate).contradiction
+        try:
+            margin = self._evidence().contradiction
+        except Unproved as reason:
+            return Check("infeasibility", False, str(reason))
         return Check("infeasibility", margin > 0, f"the certificate's margin is {margin:.3g}, and must be positive")
 
     def _bound(self) -> Check:
-        if not (certificate := self._certificate()):
-            return Check("lower bound", False, "the certificate is missing, or does not fit the case")
+        try:
+            proved = self._evidence().bound
+        except Unproved as reason:
+            return Check("lower bound", False, str(reason))
         claimed = float(self.result.lower_bound or 0)
-        proved = evaluate(self.study.bounded, certificate).bound
         # A weaker claim is true, but one that is nowhere near is not this certificate's.
         lowest = proved - max(abs(proved), self.study.bounded.dispatch.unit)
         holds = np.isfinite(proved) and lowest <= claimed <= proved + _AGREEMENT * abs(proved)

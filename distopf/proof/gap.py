@@ -13,3 +13,10 @@ def relative_gap(objective: float, bound: float) -> float | None:
 
 def within_delta(objective: float, bound: float, delta: float, unit: float) -> bool:
     return math.isfinite(bound) and objective - bound <= max(delta * abs(bound), NEGLIGIBLE * unit)
+
+
+def least_bound_within(objective: float, delta: float, unit: float) -> float:
+    """A bound from which on `within_delta` holds."""
+    share = delta * (1 - 1e-9)  # a hair inside, for the rounding of that test
+    scaled = objective / (1 + share) if objective >= 0 else objective / max(1 - share, 1e-9)
+    return min(scaled, objective - NEGLIGIBLE * unit / 2)

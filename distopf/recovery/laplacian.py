@@ -9,6 +9,7 @@ import numpy as np
 from distopf.bounding.cost_cap import CostCap
 from distopf.bounding.relaxation import Relaxation
 from distopf.bounding.solving import SMALLEST_SCALE, Solution
+from distopf.engine import Engine
 from distopf.model.arrays import Floats
 from distopf.model.lifted import Model
 from distopf.monitor import Run
@@ -64,18 +65,43 @@ class _Attempt:
     stalled: int = 0
 
 
-def begin_loop(run: Run, solution: Solution, first: Recovered) -> Loop:
-    return Loop(first, first, [_record(solution.relaxation, first, run.iterations, run.options.delta)])
+def begin_loop(run: Run, solution: Solution, before: Loop | None = None) -> Loop | None:
+    """On a relaxation's own point, after the rounds on a looser one. None if there is nothing to start from."""
+    bounded = math.isfinite(solution.bound.value) and not solution.bound.infeasible
+    if solution.iterate is None or run.options.recovery != "laplacian" or not bounded or run.interruption:
+        return before
+    first = recover(solution.relaxation, solution.iterate.point.x)
+    if before is None:
+        return Loop(first, first, [_record(solution.relaxation, first, solution.iterations, run.options.delta)])
+    nearest = min(first, before.nearest, key=lambda recovered: shortfall(recovered, run.options))
+    return replace(before, first=first, nearest=nearest)
 
 
-def last_iteration(run: Run, relaxation: Relaxation) -> float:
+def is_met(run: Run, loop: Loop | None) -> bool:
+    return loop is not None and shortfall(loop.nearest, run.options) < 1
+
+
+def run_loop(
+    run: Run, engine: Engine, solution: Solution, loop: Loop | None, raises: int = MOST_RAISES, first_raise: int = 0
+) -> Loop | None:
+    """Each time that the mismatches stall, delta is raised, as often as allowed."""
+    if loop is None:
+        return None
+    backend = engine.backend_for(solution.relaxation.cover)
+    until = _last_iteration(run, solution)
+    for raised in range(first_raise, raises + 1):
+        loop = _run_rounds(run, backend, solution, loop, run.options.delta + raised * DELTA_STEP, until)
+    return loop
+
+
+def _last_iteration(run: Run, solution: Solution) -> float:
     """The count of the run's iterations at which a loop that starts now must end."""
     allowance = _BEFORE_POLISH if run.options.polish else _ALONE[run.options.weights]
-    cheap = min(allowance.cheap_work / relaxation.cover.tree.work.sum(), allowance.most_cheap)
-    return run.iterations + max(allowance.times * run.iterations, cheap)
+    cheap = min(allowance.cheap_work / solution.relaxation.cover.work, allowance.most_cheap)
+    return run.iterations + max(allowance.times * solution.iterations, cheap)
 
 
-def run_rounds(run: Run, backend: Backend, solution: Solution, loop: Loop, delta: float, until: float) -> Loop:
+def _run_rounds(run: Run, backend: Backend, solution: Solution, loop: Loop, delta: float, until: float) -> Loop:
     """Rounds under the cap that `delta` sets, until the tolerances are met, the loop stalls or its time is up."""
     options = run.options
     relaxation = solution.relaxation

@@ -33,8 +33,12 @@ class Recovered:
 def recover(relaxation: Relaxation, x: Floats) -> Recovered:
     model = relaxation.model
     net = relaxation.model.network
-    at_nodes = _stitched(relaxation, _leading_vectors(relaxation, x))
     z = relaxation.lifted(x)
+    if relaxation.cover.cap:  # the blocks that are left do not make a tree along which to stitch
+        at_nodes = np.zeros(net.nodes, complex)
+        at_nodes[net.node] = fitted_point(model, z).voltages / net.ratio
+    else:
+        at_nodes = _stitched(relaxation, _leading_vectors(relaxation, x))
     a, b, factor = model.products
     difference = np.zeros(len(z))
     difference[: model.lifted] = z[: model.lifted] - (factor * at_nodes[a] * at_nodes[b].conj()).real

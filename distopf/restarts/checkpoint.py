@@ -1,16 +1,19 @@
 """A journal of every refresh. A run is a function of its iterates, so replaying them resumes it exactly."""
 
-import fcntl
+import hashlib
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-from distopf.archive import read_archive, write_archive
+import numpy as np
+
+from distopf.archive import FIRST_OF_CHECKPOINT, read_archive, write_archive
 from distopf.cases.case import Case, fingerprint
 from distopf.errors import InputError
+from distopf.files import locked
 from distopf.options import Options
 from distopf.solvers.backend import Backend
 from distopf.solvers.cliques.tree import CliqueTree, is_clique_tree
@@ -18,9 +21,9 @@ from distopf.solvers.errors import SolverFailed
 from distopf.solvers.problem import Iterate, Point, Problem
 
 _KIND = "checkpoint"
-_FIRST = "run.npz"
 _POINT_ARRAYS = ("x", "y", "T", "V")
 _FIGURES = ("objective", "gap", "excess", "iterations")
+_NEW_IN_FORMAT_2 = {"effort": 0.0, "max_clique": None}  # options, as format 1 had them in effect
 
 
 @contextmanager
@@ -32,19 +35,10 @@ def open_journal(options: Options, case: Case) -> Iterator["Journal | None"]:
         return
     try:
         os.makedirs(folder, exist_ok=True)
-        handle = os.open(folder, os.O_RDONLY)
     except OSError as error:
         raise InputError(f"{folder}: cannot be used as a checkpoint folder: {error.strerror}") from None
-    try:
-        try:
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"{folder}: another run is using this checkpoint") from None
-        except OSError:
-            pass  # some network file systems have no locks
+    with locked(Path(folder, ".lock"), f"{folder}: another run is using this checkpoint"):
         yield Journal(Path(folder), {"case": fingerprint(case), **options.decisive()})
-    finally:
-        os.close(handle)
 
 
 class Journal:
@@ -53,59 +47,82 @@ class Journal:
         self.identity = identity
         self.tree: CliqueTree | None = None
         self.solves = 0
+        self.problems: dict[int, str | None] = {}  # the digest of each stored solve's; format 1 has none
         entries = sorted(folder.glob("solve*-refresh*.npz"))
-        if (folder / _FIRST).exists():
+        if (folder / FIRST_OF_CHECKPOINT).exists():
             self._read_first()
         elif entries:
-            raise InputError(f"{folder}: the checkpoint is damaged: {_FIRST} is missing")
+            raise InputError(f"{folder}: the checkpoint is damaged: {FIRST_OF_CHECKPOINT} is missing")
         for path in entries:
-            header = read_archive(path, _KIND)[0]
-            place = (header.get("solve", 0), header.get("refresh", 0))
-            if header.get("identity") != identity or path != self._path(*place):
-                raise InputError(f"{path}: the checkpoint is damaged: this file belongs to another run")
-            if (
-                place != (0, 0)
-                and not self._path(*((place[0], place[1] - 1) if place[1] else (place[0] - 1, 0))).exists()
-            ):
-                raise InputError(f"{folder}: the checkpoint is damaged: the file before {path.name} is missing")
+            self._check_entry(path)
+        for path in folder.glob("jobs-*.npz"):
+            read_archive(path, _KIND)
         for leftover in folder.glob(".distopf-*.tmp"):
             leftover.unlink()
 
     def begin(self, tree: CliqueTree, backend: Backend) -> Backend:
         """`backend`, with its iterates written here, and replayed from here where they exist."""
         if self.tree is None:
-            write_archive(self.folder / _FIRST, _KIND, {"identity": self.identity}, asdict(tree))
+            write_archive(self.folder / FIRST_OF_CHECKPOINT, _KIND, {"identity": self.identity}, asdict(tree))
         self.backend = backend
         return self
 
     def follow(self, problem: Problem, starts: Sequence[Point]) -> Iterator[Iterate]:
         solve = self.solves
+        digest = _digest(problem, np.float32)  # another machine's last digits do not make it another problem
         refresh = 0
-        while (path := self._path(solve, refresh)).exists():
-            iterate = _read_iterate(path, problem)
+        while self._is_stored(solve, digest) and (iterate := _read_iterate(self._path(solve, refresh), problem)):
             self.solves = solve + 1
             starts = [iterate.point]
-            refresh = refresh + 1
+            refresh += 1
             yield iterate
-        if self._path(solve + 1, 0).exists():
-            return
+        if refresh and self._is_stored(solve + 1, digest):
+            return  # the stored run gave up on this path too, and set out again
+        self._forget_from(solve + bool(refresh))
         for number, iterate in enumerate(self.backend.follow(problem, starts), refresh):
-            place = {"identity": self.identity, "solve": solve, "refresh": number}
-            _write_iterate(self._path(solve, number), iterate, place)
+            point = iterate.point
+            header = {name: getattr(iterate, name) for name in _FIGURES} | {"mu": point.mu, "careful": point.careful}
+            header |= {"solve": solve, "refresh": number, "problem": digest}
+            arrays = {name: getattr(point, name) for name in _POINT_ARRAYS} | {"duals": iterate.duals}
+            self._write(self._path(solve, number), header, arrays)
             self.solves = solve + 1
             yield iterate
+
+    def remembered(self, problem: Problem, jobs: Sequence[Any], work: Callable[[], list[Any]]) -> list[Any]:
+        """The outcomes of jobs on a problem, as JSON: stored ones, or else those of `work`."""
+        path = self.folder / f"jobs-{_digest(problem, np.float64, repr(jobs))}.npz"
+        if path.exists():
+            return list(read_archive(path, _KIND)[0]["outcomes"])
+        outcomes = work()
+        self._write(path, {"outcomes": outcomes}, {})
+        return outcomes
+
+    def _is_stored(self, solve: int, digest: str) -> bool:
+        return solve in self.problems and self.problems[solve] in (digest, None)
+
+    def _forget_from(self, solve: int) -> None:
+        """This run has gone another way than the stored one, as when a time limit cut a polish short."""
+        for later in sorted((stored for stored in self.problems if stored >= solve), reverse=True):
+            for path in sorted(self.folder.glob(f"solve{later:03}-refresh*.npz"), reverse=True):
+                path.unlink()
+            del self.problems[later]
+
+    def _write(self, path: Path, header: dict[str, Any], arrays: dict[str, Any]) -> None:
+        try:
+            write_archive(path, _KIND, header | {"identity": self.identity}, arrays)
+        except InputError as error:
+            raise SolverFailed(str(error)) from None  # which, unlike bad input, keeps the best so far
 
     def _path(self, solve: int, refresh: int) -> Path:
         return self.folder / f"solve{solve:03}-refresh{refresh:03}.npz"
 
     def _read_first(self) -> None:
-        header, arrays = read_archive(self.folder / _FIRST, _KIND)
-        stored = header.get("identity", {})
+        header, arrays = read_archive(self.folder / FIRST_OF_CHECKPOINT, _KIND)
+        stored = _NEW_IN_FORMAT_2 | header.get("identity", {})
         if stored.get("case") != self.identity["case"]:
             raise InputError(f"{self.folder}: the checkpoint is for another case; choose another folder")
-        if changed := [
-            f"{name} = {stored.get(name)}" for name, value in self.identity.items() if stored.get(name) != value
-        ]:
+        changed = [f"{name} = {stored.get(name)}" for name, value in self.identity.items() if stored.get(name) != value]
+        if changed:
             raise InputError(
                 f"{self.folder}: the checkpoint is for other options ({', '.join(changed)}); choose another folder"
             )
@@ -113,21 +130,33 @@ class Journal:
             raise InputError(f"{self.folder}: the checkpoint is damaged: its cliques make no tree")
         self.tree = CliqueTree(**arrays)
 
+    def _check_entry(self, path: Path) -> None:
+        header = read_archive(path, _KIND)[0]
+        solve = header.get("solve", 0)
+        refresh = header.get("refresh", 0)
+        if _NEW_IN_FORMAT_2 | header.get("identity", {}) != self.identity or path != self._path(solve, refresh):
+            raise InputError(f"{path}: the checkpoint is damaged: this file belongs to another run")
+        before = self._path(solve, refresh - 1) if refresh else self._path(solve - 1, 0)
+        if (solve or refresh) and not before.exists():
+            raise InputError(f"{self.folder}: the checkpoint is damaged: the file before {path.name} is missing")
+        self.problems.setdefault(solve, header.get("problem"))
 
-def _write_iterate(path: Path, iterate: Iterate, place: dict[str, Any]) -> None:
-    point = iterate.point
-    header = {name: getattr(iterate, name) for name in _FIGURES} | {"mu": point.mu, "careful": point.careful}
-    arrays = {name: getattr(point, name) for name in _POINT_ARRAYS} | {"duals": iterate.duals}
-    try:
-        write_archive(path, _KIND, header | place, arrays)
-    except InputError as error:
-        raise SolverFailed(str(error)) from None  # which, unlike bad input, keeps the best so far
+
+def _digest(problem: Problem, precision: Any, more: str = "") -> str:
+    digest = hashlib.sha256(more.encode())
+    with np.errstate(over="ignore"):
+        for part in (problem.sizes, problem.node, problem.q, problem.e, problem.B, problem.E.data, problem.A.data):
+            digest.update(part.astype(precision).tobytes())
+    return digest.hexdigest()[:20]
 
 
-def _read_iterate(path: Path, problem: Problem) -> Iterate:
+def _read_iterate(path: Path, problem: Problem) -> Iterate | None:
+    """None past the last one."""
+    if not path.exists():
+        return None
     header, arrays = read_archive(path, _KIND)
     x, y, T, V = (arrays[name] for name in _POINT_ARRAYS)
     if (len(x), len(y), len(T)) != (len(problem.q), len(problem.e), len(problem.B)):
-        raise InputError(f"{path}: the checkpoint does not fit this run")
+        return None
     point = Point(header["mu"], x, y, T, V, header["careful"])
     return Iterate(point, arrays["duals"], *(header[name] for name in _FIGURES))

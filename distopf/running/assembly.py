@@ -30,7 +30,9 @@ def assemble(command: str, run: Run, found: Findings) -> Result:
     status = "infeasible" if infeasible else _status(command, run, found)
     solving = run.elapsed() - run.clock.set_aside
     rounds = found.loop.rounds if found.loop else []
-    tables = PointTables(study, study.judged(options.polish), best.point if best else None, best.prices if best else None)
+    tables = PointTables(
+        study, study.judged(options.polish), best.point if best else None, best.prices if best else None
+    )
     return Result(
         format_version=FORMAT_VERSION,
         command=command,
@@ -58,6 +60,8 @@ def assemble(command: str, run: Run, found: Findings) -> Result:
         branch=tables.branch(found.loop.weights if found.loop else None),
         dcline=tables.dcline(),
         seconds={"total": run.elapsed(), "solve": solving},
+        max_clique=found.max_clique,
+        gap_places=found.gap_places,
         state=found.state,
         _case=study.case,
     )

@@ -1,10 +1,11 @@
 """All that a run has found."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from distopf.model.study import Study
 from distopf.recovery.candidates import Candidate
+from distopf.rows import GapPlace
 from distopf.state import State
 
 if TYPE_CHECKING:  # these load the solver, which a run that is stopped early has not done
@@ -21,3 +22,5 @@ class Findings:
     best: Candidate | None = None
     loop: "Loop | None" = None
     state: State | None = None
+    max_clique: int | None = None  # if larger cliques were left out
+    gap_places: list[GapPlace] = field(default_factory=list)

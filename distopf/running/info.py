@@ -5,12 +5,13 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from distopf.bounding.sparsity import memory_needed, network_tree, thread_count
+from distopf.bounding.sparsity import memory_needed, network_tree
 from distopf.cases.case import Case, fingerprint
 from distopf.cases.checks import in_service
 from distopf.errors import InputError
 from distopf.model.doubts import oddities, surprises
 from distopf.model.study import build_study
+from distopf.solvers.cliques.cover import whole_cover
 
 
 def describe(case: Case, merge_below: float) -> dict[str, Any]:
@@ -39,7 +40,7 @@ def describe(case: Case, merge_below: float) -> dict[str, Any]:
         "cliques": len(tree.sizes),
         "largest_clique": int(tree.sizes.max()),
         "clique_sizes": {str(k): int(n) for k, n in enumerate(np.bincount(tree.sizes)) if n},
-        "memory_bytes": round(memory_needed(tree, thread_count(tree))),
+        "memory_bytes": round(memory_needed(whole_cover(tree))),
         "doubts": [*doubts, *surprises(case, study.as_read), *oddities(case, study.as_read)],
     }
 

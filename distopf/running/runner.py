@@ -4,9 +4,11 @@ import importlib
 import logging
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from distopf.archive import checkpoint_format
 from distopf.cases.loading import load_case
 from distopf.cases.locate import locate
 from distopf.errors import InputError
@@ -29,13 +31,19 @@ logger = logging.getLogger(__name__)
 
 
 def execute(command: str, source: Any, options: Options) -> Result:
+    from_first_release = options.checkpoint is not None and checkpoint_format(options.checkpoint) == 1
+    if from_first_release:
+        options = replace(options, effort=0.0)
     run = Run(options)
+    if from_first_release:
+        run.has_current_cuts = False
+        run.note("the checkpoint is in format 1, so the run goes on as it began: at --effort 0, with no current cuts")
     _check_request(command, source, options)
     with run.stopping_on_signals():
         with run.clock.paused():
             case = load_case(source)
             state = _warm_state(run)
-        study = build_study(case, options.objective, options.tighten, options.merge_below)
+        study = build_study(case, options.objective, options.has_cuts(command), options.merge_below)
         for surprise in surprises(case, study.as_read):
             run.note(surprise)
         stored = _stored_point(run, study) if command == "certify" else None

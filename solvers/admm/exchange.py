@@ -1,25 +1,28 @@
 """A problem spread over a team, seen as one: each step is a call to all workers and a solve at the top of the tree."""
 
 import logging
+from collections import ChainMap
 from collections.abc import Iterable
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 
+from distopf.solvers.admm.parcels import Parcel
 from distopf.solvers.admm.team import Team
 from distopf.solvers.admm.traffic import Traffic
 from distopf.solvers.arrays import Floats
 from distopf.solvers.backend import Clock
 from distopf.solvers.fronts.partition import split
-from distopf.solvers.fronts.top import TopSystem
+from distopf.solvers.fronts.top import ChainPlan, TopSystem
 from distopf.solvers.problem import Iterate, Point, Problem
 
 logger = logging.getLogger(__name__)
 
 _STRUCTURE = ("A", "B", "E", "P", "repeats")
-# the slowest worker's seconds over the mean, and in themselves
-_UNEVEN = 1.4
-_WORTH_BALANCING = 0.5
+_UNEVEN = 1.4  # the slowest worker's seconds over the mean, from which a new cut gains more than it costs
+_WORTH_BALANCING = 0.5  # seconds of the slowest worker; less is mostly noise
+_WORTH_POOLING = 4_000_000  # entries of a chain's Schur complements, below which BLAS's threads only get in the way
 
 
 class Exchange:
@@ -48,10 +51,30 @@ class Exchange:
 
     def factor(self, root: float, caution: float) -> int:
         """Returns how many pivots had the wrong sign."""
-        complements, wrong, self.sides, self.slopes = map(
-            list, zip(*self._call_alike("factor", root, caution), strict=True)
-        )
-        return sum(wrong) + self.top.factor(complements, caution)
+        answers = self._call_alike("factor", root, caution)
+        self.sides = [answer.side for answer in answers]
+        self.slopes = [answer.slope for answer in answers]
+        wrong = sum(answer.wrong_pivots for answer in answers)
+        return wrong + self._factor_top([answer.complements for answer in answers], caution)
+
+    def _factor_top(self, from_subtrees: list[dict[int, Parcel]], caution: float) -> int:
+        top = self.top
+        from_chains: dict[int, Parcel] = {}
+        wrong = 0
+        for stage in range(top.chains[-1].stage + 1):
+            jobs: list[dict[int, list[Parcel]]] = [{} for _ in self.shares]
+            for number, chain in enumerate(top.chains):
+                if chain.stage == stage:
+                    parcels = [own.pop(number) for own in from_subtrees if number in own]
+                    jobs[chain.worker][number] = parcels + [from_chains.pop(lower) for lower in top.below[number]]
+            is_large = any(top.plans[number].layout.scratch > _WORTH_POOLING for own in jobs for number in own)
+            with self.team.pooling_cores(sum(map(bool, jobs))) if is_large else nullcontext():
+                answers = self._call("eliminate", ((own, caution) for own in jobs))
+            for number, done in ChainMap(*answers).items():
+                from_chains[number] = done.complement
+                top.fronts[number].adopt(done.panels)
+                wrong += done.wrong_pivots
+        return wrong
 
     def probe(self, factors: Floats) -> Floats:
         """The largest norm of a block's residual after the first step, if sqrt(mu) is multiplied by each factor."""
@@ -100,6 +123,10 @@ class Exchange:
     def _load(self, problem: Problem) -> None:
         parts, self.shares, top = split(problem, self.speeds)
         self.top = TopSystem(top, self.shares, self._call("load", zip(parts)))
+        plans: list[dict[int, ChainPlan]] = [{} for _ in parts]
+        for number, chain in enumerate(top.chains):
+            plans[chain.worker][number] = self.top.plans[number]
+        self._call("load_chains", zip(plans))
         self.loaded = problem
         self.busy = np.zeros(len(parts))
         in_affine = np.full(len(problem.B), -1)
@@ -114,6 +141,6 @@ class Exchange:
         sent = list(arguments)
         results, seconds = zip(*self.team.call(method, sent), strict=True)
         self.traffic.count(method, sent, results, seconds)
-        if method not in ("load", "compile"):
+        if method not in ("load", "load_chains", "compile", "eliminate"):
             self.busy += seconds
         return list(results)

@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from distopf.solvers.admm.parcels import Courier, Parcel
 from distopf.solvers.arrays import Floats, Ints, block_entries, identity_blocks, offsets
 from distopf.solvers.fronts.factorization import BlockTerms, Constants, Fronts
 from distopf.solvers.fronts.partition import Part
 from distopf.solvers.fronts.symbolic import boundaries, lay_out
+from distopf.solvers.fronts.top import ChainFronts, ChainPlan
 from distopf.solvers.kernels import metric
 from distopf.solvers.kernels.batches import Batches
 from distopf.solvers.kernels.devices import find_device
@@ -17,6 +19,19 @@ from distopf.solvers.problem import LARGEST_AFFINE
 RELAXATION = 1.6  # over-relaxation of the update, at the value that is usual for ADMM
 _PROXIMAL = 1e-10  # keeps the pivot of a variable that is in no block away from zero
 _PINNED = 1.0  # costs nothing where a variable cannot move, and a tiny pivot there would drown the other equalities
+
+
+class Factored(NamedTuple):
+    complements: dict[int, Parcel]  # of the subtrees, for each chain of the top that takes any
+    wrong_pivots: int
+    side: Floats  # the right-hand side on the shared unknowns
+    slope: Floats  # of that, in sqrt(mu)
+
+
+class Eliminated(NamedTuple):
+    complement: Parcel
+    wrong_pivots: int
+    panels: Floats
 
 
 class Snapshot(NamedTuple):
@@ -31,13 +46,14 @@ class Snapshot(NamedTuple):
 
 
 class Worker:
-    """After `load`, `compile` and `start`, a refresh is `factor`, `probe`, `begin`, some `iterate`s and `finish`.
+    """After loading and `start`, a refresh is `factor`, `eliminate`, `probe`, `begin`, some `iterate`s and `finish`.
 
     Calls exchange vectors on the shared unknowns only: a right-hand side goes out, and its solution comes back.
     """
 
-    def __init__(self, platform: str = "cpu", device_index: int = 0) -> None:
+    def __init__(self, platform: str = "cpu", device_index: int = 0, courier: Courier | None = None) -> None:
         self.device = find_device(platform, device_index)
+        self.courier = courier or Courier()
 
     def load(self, part: Part) -> tuple[Ints, Ints]:
         """Do the symbolic work. Returns the subtrees' boundaries end to end, and their lengths."""
@@ -58,7 +74,13 @@ class Worker:
         self.padded_At = sp.csr_array(
             (self.At.data, self.batches.slots[self.At.indices], self.At.indptr), shape=shape[::-1]
         )
-        return boundaries(self.fronts.layout)
+        unknowns, lengths = boundaries(self.fronts.layout)
+        self.triangle_starts = offsets(lengths * (lengths + 1) // 2)
+        self.root_chains = part.root_chains
+        return unknowns, lengths
+
+    def load_chains(self, plans: dict[int, ChainPlan]) -> None:
+        self.chains = {number: ChainFronts(plan) for number, plan in plans.items()}
 
     def compile(self, smooth: bool) -> None:
         self.batches.compile(smooth)
@@ -69,11 +91,8 @@ class Worker:
         self.unknowns = np.array(unknowns)
         self.T = np.array(T)
 
-    def factor(self, root: float, caution: float) -> tuple[Floats, int, Floats, Floats]:
-        """Factor with the new metric, and set out from Z = S = root * I.
-
-        Returns the Schur complements, the count of wrong pivots, the right-hand side, and its slope in root.
-        """
+    def factor(self, root: float, caution: float) -> Factored:
+        """Factor with the new metric, and set out from Z = S = root * I."""
         G = metric.congruence(self.T, self.identity, self.sizes, True)
         complements, wrong = self.fronts.factor(G * np.sqrt(self.repeats), caution)
         self.root = root
@@ -81,7 +100,16 @@ class Worker:
         pull = root * G - metric.congruence(self.T, self.R, self.sizes, True)
         self.slope = self.At @ (2 * root * G)
         self.fronts.forward(self.slope)
-        return complements, wrong, self._forward(self.At @ pull), self.slope[self.interior :]
+        return Factored(self._by_chain(complements), wrong, self._forward(self.At @ pull), self.slope[self.interior :])
+
+    def eliminate(self, jobs: dict[int, list[Parcel]], caution: float) -> dict[int, Eliminated]:
+        """Factor chains of the top, each from the Schur complements that enter it."""
+        done = {}
+        for number, parcels in jobs.items():
+            chain = self.chains[number]
+            complement, wrong = chain.eliminate([self.courier.fetch(parcel) for parcel in parcels], caution)
+            done[number] = Eliminated(self.courier.send(complement), wrong, chain.storage.panels)
+        return done
 
     def probe(self, solution: Floats, slope: Floats, factors: Floats) -> Floats:
         """The largest squared block residual that the first step leaves if root is multiplied by each factor."""
@@ -129,6 +157,16 @@ class Worker:
         V, Z = map(self.batches.read, "VZ")
         self.T = metric.rescaled(self.T, (Z - V) / self.root, self.sizes)
         return snapshot._replace(T=self.T, V=np.zeros(0))
+
+    def _by_chain(self, complements: Floats) -> dict[int, Parcel]:
+        triangles: dict[int, list[Floats]] = {}
+        for root, chain in enumerate(self.root_chains.tolist()):
+            triangles.setdefault(chain, []).append(
+                complements[self.triangle_starts[root] : self.triangle_starts[root + 1]]
+            )
+        if len(triangles) == 1:
+            return {chain: self.courier.send(complements) for chain in triangles}
+        return {chain: self.courier.send(np.concatenate(own)) for chain, own in triangles.items()}
 
     def _scaled(self, X: Floats) -> Floats:
         return metric.congruence(self.T, X, self.sizes, False)

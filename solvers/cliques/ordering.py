@@ -1,81 +1,123 @@
-"""Minimum-fill elimination of a graph."""
+"""Minimum-fill elimination of a graph.
+
+A vertex's fill is the number of pairs of its neighbours that are not joined. It is counted once, and then kept up to
+date edge by edge.
+"""
 
 import heapq
+from typing import NamedTuple
 
 import numpy as np
 
 from distopf.solvers.arrays import Ints
 from distopf.solvers.kernels.native import native
 
+_MOST_FILL = 2**24
+_DEGREES = 2**12  # fill, degree and rank must fit one 64-bit key
 
-@native
-def _priority(vertex: int, pool: Ints, start: Ints, degree: Ints, seen: Ints) -> int:
-    """Fill, then degree, in one integer. `seen` is all zero before and after."""
-    near = pool[start[vertex] : start[vertex] + degree[vertex]]
-    for a in near:
-        seen[a] = 1
-    missing = len(near) * (len(near) - 1)
-    for a in near:
-        for b in pool[start[a] : start[a] + degree[a]]:
-            missing -= seen[b]
-    for a in near:
-        seen[a] = 0
-    return int((min(missing // 2, 2**24) << 12) + min(len(near), 4095))
+
+class Elimination(NamedTuple):
+    """Vertex v's later neighbours are pool[start[v] : start[v] + degree[v]]."""
+
+    order: Ints
+    pool: Ints
+    start: Ints
+    degree: Ints
 
 
 @native
-def eliminate(indptr: Ints, indices: Ints, rank: Ints) -> tuple[Ints, Ints, Ints, Ints]:
-    """The elimination order, and each vertex's later neighbours as pool[start : start + degree].
+def _count_fill(indptr: Ints, indices: Ints) -> Ints:
+    n = len(indptr) - 1
+    fill = np.empty(n, np.int64)
+    marked_by = np.full(n, -1)
+    for v in range(n):
+        near = indices[indptr[v] : indptr[v + 1]]
+        for a in near:
+            marked_by[a] = v
+        missing = len(near) * (len(near) - 1)
+        for a in near:
+            for b in indices[indptr[a] : indptr[a + 1]]:
+                missing -= marked_by[b] == v
+        fill[v] = missing // 2
+    return fill
 
-    `rank` is a permutation that breaks ties.
-    """
+
+@native
+def _key(fill: int, degree: int, rank: int, n: int) -> int:
+    return (min(fill, _MOST_FILL) * _DEGREES + min(degree, _DEGREES - 1)) * n + rank
+
+
+@native
+def eliminate(indptr: Ints, indices: Ints, rank: Ints) -> Elimination:
+    """`rank` is a permutation that breaks ties."""
     n = len(rank)
     pool = indices.copy()
-    used = len(indices)
+    used = len(pool)
     start = indptr[:n].copy()
     degree = indptr[1:] - indptr[:n]
-    seen = np.zeros(n, np.int64)
-    visited = np.zeros(n, np.int64)
-    vertex_of = np.empty(n, np.int64)
-    key = np.empty(n, np.int64)
-    order = np.empty(n, np.int64)
-    for v in range(n):
-        vertex_of[rank[v]] = v
-        key[v] = _priority(v, pool, start, degree, seen) * n + rank[v]
-    heap = [key[v] for v in range(n)]
+    room = degree.copy()
+    fill = _count_fill(indptr, indices)
+    vertex_of = np.argsort(rank)
+    key = np.array([_key(fill[v], degree[v], rank[v], n) for v in range(n)])
+    heap = list(key)
     heapq.heapify(heap)
+    order = np.empty(n, np.int64)
+    marked_by = np.full(n, -1)
+    changed_in = np.full(n, -1)
     for step in range(n):
         top = heapq.heappop(heap)
-        while key[vertex_of[top % n]] != top:
+        while key[vertex_of[top % n]] != top:  # an outdated entry
             top = heapq.heappop(heap)
         v = vertex_of[top % n]
         order[step] = v
         key[v] = -1
         later = pool[start[v] : start[v] + degree[v]].copy()
+        changed = list(later)
+        changed_in[later] = step
+        changed_in[v] = step
+
         for a in later:
-            if used + degree[a] + len(later) > len(pool):
-                pool = np.concatenate((pool, np.empty(len(pool) + 2 * n, np.int64)))
-            begin = used
-            seen[a] = seen[v] = 1
-            for neighbours in (pool[start[a] : start[a] + degree[a]], later):
-                for b in neighbours:
-                    if not seen[b]:
-                        seen[b] = 1
-                        pool[used] = b
-                        used += 1
-            seen[a] = seen[v] = 0
-            for b in pool[begin:used]:
-                seen[b] = 0
-            start[a] = begin
-            degree[a] = used - begin
-        filled = top // n >> 12 > 0
+            if fill[v] and degree[a] + len(later) > room[a]:
+                room[a] = 2 * degree[a] + len(later)
+                if used + room[a] > len(pool):
+                    pool = np.concatenate((pool, np.empty(len(pool) + room[a], np.int64)))
+                pool[used : used + degree[a]] = pool[start[a] : start[a] + degree[a]]
+                start[a] = used
+                used += room[a]
+
+        # Join v's neighbours. An edge fills a gap for each common neighbour of its ends, and opens one for each other.
+        for i in range(len(later) if fill[v] else 0):
+            a = later[i]
+            marked_by[pool[start[a] : start[a] + degree[a]]] = a
+            for b in later[i + 1 :]:
+                if marked_by[b] == a:
+                    continue
+                common = 0
+                for c in pool[start[b] : start[b] + degree[b]]:
+                    if marked_by[c] == a:
+                        common += 1
+                        fill[c] -= 1
+                        if changed_in[c] != step:
+                            changed_in[c] = step
+                            changed.append(c)
+                for end, other in ((a, b), (b, a)):
+                    fill[end] += degree[end] - common
+                    pool[start[end] + degree[end]] = other
+                    degree[end] += 1
+                marked_by[b] = a
+
+        # Take v out, and with it the gaps between v and its neighbours' other neighbours.
         for a in later:
-            for position in range(-1, degree[a] if filled else 0):
-                b = a if position < 0 else pool[start[a] + position]
-                if visited[b] <= step:
-                    visited[b] = step + 1
-                    fresh = _priority(b, pool, start, degree, seen) * n + rank[b]
-                    if fresh != key[b]:
-                        key[b] = fresh
-                        heapq.heappush(heap, fresh)
-    return order, pool, start, degree
+            fill[a] -= degree[a] - len(later)
+            near = pool[start[a] : start[a] + degree[a]]
+            for i in range(len(near)):
+                if near[i] == v:
+                    near[i] = near[-1]
+            degree[a] -= 1
+
+        for a in changed:
+            fresh = _key(fill[a], degree[a], rank[a], n)
+            if fresh != key[a]:
+                key[a] = fresh
+                heapq.heappush(heap, fresh)
+    return Elimination(order, pool, start, degree)

@@ -8,15 +8,14 @@ from functools import cached_property, partial
 import numpy as np
 import scipy.sparse as sp
 
-from distopf.solvers.arrays import Floats, Ints, offsets
-from distopf.solvers.cliques.ordering import eliminate
+from distopf.solvers.arrays import Ints, offsets
+from distopf.solvers.cliques.ordering import Elimination, eliminate
 from distopf.solvers.cliques.work import clique_work
 from distopf.solvers.kernels.native import native
 
-_MOST_ORDERINGS = 12
-_WORK_PER_ORDERING = 4000.0  # nanoseconds per vertex and refresh that make one more ordering worth trying
-
-Elimination = tuple[Ints, Ints, Ints, Ints]
+_MOST_ORDERINGS = 24
+_MERGE_SAVING = 0.9  # the work model is rough, so a merge must save a tenth
+_WORK_PER_ORDERING = 3000.0  # nanoseconds per vertex and refresh that make one more ordering worth trying
 
 
 @dataclass(frozen=True)
@@ -46,10 +45,6 @@ class CliqueTree:
     def shared(self) -> Ints:
         """How many vertices each clique shares with its parent."""
         return self.sizes - np.bincount(self.home, minlength=len(self.sizes))
-
-    @cached_property
-    def work(self) -> Floats:
-        return clique_work(self.sizes.astype(float), self.shared.astype(float))
 
 
 def clique_tree(vertices: int, tails: Ints, heads: Ints, threads: int = 1) -> CliqueTree:
@@ -101,7 +96,7 @@ def _best_elimination(graph: sp.csr_array, threads: int) -> Elimination:
     n = graph.shape[0]
     least = np.inf
     for tries, elimination in enumerate(_eliminations(graph, threads), 1):
-        degree = elimination[3].astype(float)
+        degree = elimination.degree.astype(float)
         work = clique_work(degree + 1, degree).sum()
         if work < least:
             least = work
@@ -140,7 +135,7 @@ def _merged_cliques(order: Ints, pool: Ints, start: Ints, degree: Ints) -> tuple
             size = len(cliques[child])
             common = counts[child]
             apart = clique_work(len(clique), shared) + clique_work(size, common)
-            if common == len(clique) or clique_work(len(clique) + size - common, shared) < 0.9 * apart:
+            if common == len(clique) or clique_work(len(clique) + size - common, shared) < _MERGE_SAVING * apart:
                 clique = cliques.pop(child)[: size - common] + clique
                 kept += children[child]
             else:

@@ -73,6 +73,10 @@ class Fronts:
         wrong = _factor(self.storage, at, self.positive, caution * self.guard, given, self.constants, self.blocks, G)
         return _lower_triangles(self.storage.scratch, at.update_starts[at.parent < 0], boundaries(at)[1]), wrong
 
+    def adopt(self, panels: Floats) -> None:
+        """Take the factor that a twin of this object has made elsewhere."""
+        self.storage = self.storage._replace(panels=np.require(panels, requirements="W"))
+
     def forward(self, rhs: Floats) -> None:
         """In place. Afterwards the shared unknowns hold the right-hand side of the Schur complements."""
         at = self.layout

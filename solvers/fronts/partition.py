@@ -1,17 +1,15 @@
-"""Cutting a problem into subtrees for the workers and a top for the coordinator."""
+"""Cutting a problem into each worker's part, and a top that joins them."""
 
-import heapq
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
 
-from distopf.solvers.arrays import Bools, Floats, Ints, group
+from distopf.solvers.arrays import Bools, Floats, Ints
 from distopf.solvers.cliques.tree import common_ancestors
-from distopf.solvers.cliques.work import clique_work
-from distopf.solvers.problem import Problem
-
-_MOST_CUTS_PER_WORKER = 24
+from distopf.solvers.cliques.work import SMALL_ENTRY_WORK, block_work
+from distopf.solvers.fronts.subtrees import Chain, share_out
+from distopf.solvers.problem import LARGEST_AFFINE, Problem
 
 
 @dataclass(frozen=True)
@@ -32,6 +30,7 @@ class Part:
     sizes: Ints
     repeats: Floats
     block_nodes: Ints  # rising
+    root_chains: Ints  # the chain of the top that takes each subtree's Schur complement
 
 
 @dataclass(frozen=True)
@@ -49,126 +48,126 @@ class Share:
 
 @dataclass(frozen=True)
 class Top:
-    """The nodes that the coordinator eliminates. It holds no blocks: theirs go to workers, as leaves."""
+    """The nodes above the subtrees, numbered on their own. Their blocks go to the parts, as leaves."""
 
     parent: Ints
     pivot_counts: Ints
     is_variable: Bools
+    chains: list[Chain]
 
 
 def split(problem: Problem, speeds: Floats) -> tuple[list[Part], list[Share], Top]:
     """A part for each worker, with work in proportion to its speed."""
-    n = len(problem.q)
-    nodes = len(problem.parent)
-    unknown_nodes = np.r_[problem.node, _equality_nodes(problem)]
-    block_nodes = _row_extreme(np.minimum, problem.A.indptr[problem.starts], problem.node[problem.A.indices], nodes - 1)
-    work, kept_work = _node_work(problem, block_nodes)
-    in_top, owner = cut_tree(problem.parent, work, kept_work, speeds)
+    cut = _Cut(problem, speeds)
+    pieces = [cut.piece(worker) for worker in range(len(speeds))]
+    return [part for part, _ in pieces], [share for _, share in pieces], cut.top
 
-    order = np.lexsort((unknown_nodes, in_top[unknown_nodes]))
-    rank = np.argsort(order)
-    pivot_counts = np.bincount(unknown_nodes, minlength=nodes)
-    first_shared = pivot_counts[~in_top].sum()
-    top_number = np.cumsum(in_top) - 1
-    top = Top(np.r_[top_number[problem.parent[in_top][:-1]], -1], pivot_counts[in_top], order[first_shared:] < n)
 
-    E = problem.E.tocoo()
-    rows = np.r_[np.arange(n), n + E.row]
-    columns = np.r_[np.arange(n), E.col]
-    values = np.r_[problem.P, E.data]
-    pinned = np.isin(np.arange(len(order)), E.col[np.diff(problem.E.indptr)[E.row] == 1])
-    by_node = np.argsort(problem.node[columns], kind="stable")
-    blocks_by_node = np.argsort(block_nodes, kind="stable")
-    parts = []
-    shares = []
-    for worker in range(len(speeds)):
-        mine = owner == worker
+class _Cut:
+    def __init__(self, problem: Problem, speeds: Floats) -> None:
+        self.problem = problem
+        nodes = len(problem.parent)
+        self.variables = len(problem.q)
+        self.unknown_nodes = np.r_[problem.node, _equality_nodes(problem)]
+        touched = problem.node[problem.A.indices]
+        self.block_nodes = _row_extreme(np.minimum, problem.A.indptr[problem.starts], touched, nodes - 1)
+        sizes = problem.sizes.astype(float)
+        of_blocks = np.where(sizes <= LARGEST_AFFINE, SMALL_ENTRY_WORK * sizes**2, block_work(sizes))
+        self.block_work = np.bincount(self.block_nodes, of_blocks, nodes)
+        sharing = share_out(problem.parent, self.block_work, problem.elimination_work, speeds)
+        self.owner = sharing.owner
+        self.in_top = in_top = sharing.in_top
+
+        self.order = np.lexsort((self.unknown_nodes, in_top[self.unknown_nodes]))
+        self.rank = np.argsort(self.order)
+        self.pivot_counts = np.bincount(self.unknown_nodes, minlength=nodes)
+        self.first_shared = self.pivot_counts[~in_top].sum()
+        self.top_number = np.cumsum(in_top) - 1
+        self.chain_of = np.zeros(nodes, np.int64)
+        for number, chain in enumerate(sharing.chains):
+            self.chain_of[chain.nodes] = number
+        self.top = Top(
+            parent=np.r_[self.top_number[problem.parent[in_top][:-1]], -1],
+            pivot_counts=self.pivot_counts[in_top],
+            is_variable=self.order[self.first_shared :] < self.variables,
+            chains=[Chain(self.top_number[c.nodes].tolist(), c.worker, c.stage) for c in sharing.chains],
+        )
+
+        E = problem.E.tocoo()
+        self.is_pinned = np.isin(np.arange(len(self.order)), E.col[np.diff(problem.E.indptr)[E.row] == 1])
+        self.lower = self._lower_triangle(E)
+        self.blocks_by_node = np.argsort(self.block_nodes, kind="stable")
+
+    def _lower_triangle(self, E: sp.coo_array) -> sp.coo_array:
+        """Of [[P, E'], [E, 0]] in elimination order, sorted by the node of the column, which holds the entry."""
+        own = np.arange(self.variables)
+        first = np.r_[own, self.variables + E.row]
+        second = np.r_[own, E.col]
+        is_lower = self.rank[first] >= self.rank[second]
+        rows = np.where(is_lower, first, second)
+        columns = np.where(is_lower, second, first)
+        by_node = np.argsort(self.unknown_nodes[columns], kind="stable")
+        values = np.r_[self.problem.P, E.data]
+        return sp.coo_array((values[by_node], (rows[by_node], columns[by_node])), shape=(len(self.order),) * 2)
+
+    def piece(self, worker: int) -> tuple[Part, Share]:
+        problem = self.problem
+        in_top = self.in_top
+        mine = self.owner == worker
         number = np.cumsum(mine) - 1
-        terms = by_node[mine[problem.node[columns[by_node]]]]
-        blocks = blocks_by_node[mine[block_nodes[blocks_by_node]]]
+        terms = mine[self.unknown_nodes[self.lower.col]]
+        rows = self.lower.row[terms]
+        columns = self.lower.col[terms]
+        blocks = self.blocks_by_node[mine[self.block_nodes[self.blocks_by_node]]]
         entries = problem.entries(blocks)
         A = problem.A[entries]
-        touched = mine[unknown_nodes]
-        touched[rows[terms]] = touched[A.indices] = True
-        unknowns = order[touched[order]]
-        local = np.zeros(len(order), np.int64)
-        local[unknowns] = np.arange(len(unknowns))
-        above = np.where(in_top, np.arange(nodes), problem.parent)[mine]
-        counts = np.where(in_top, 0, pivot_counts)[mine]
+
+        touched = mine[self.unknown_nodes]
+        touched[rows] = True
+        touched[A.indices] = True
+        unknowns = self.order[touched[self.order]]
         size = len(unknowns)
+        local = np.zeros(len(self.order), np.int64)
+        local[unknowns] = np.arange(size)
+
+        # The blocks of a top node make a leaf under it.
+        above = np.where(in_top, np.arange(len(mine)), problem.parent)[mine]
+        root_parents = above[in_top[above]]
+        counts = np.where(in_top, 0, self.pivot_counts)[mine]
         interior = int(counts.sum())
-        parts.append(
-            Part(
-                parent=np.where(in_top[above], -1, number[above]),
-                pivot_counts=counts,
-                is_variable=unknowns < n,
-                is_pinned=pinned[unknowns],
-                lower=sp.coo_array((values[terms], (local[rows[terms]], local[columns[terms]])), shape=(size, size)),
-                lower_nodes=number[problem.node[columns[terms]]],
-                A=sp.csr_array((A.data, local[A.indices], A.indptr), shape=(len(entries), size)),
-                B=problem.B[entries],
-                sizes=problem.sizes[blocks],
-                repeats=problem.repeats[blocks],
-                block_nodes=number[block_nodes[blocks]],
-            )
+        part = Part(
+            parent=np.where(in_top[above], -1, number[above]),
+            pivot_counts=counts,
+            is_variable=unknowns < self.variables,
+            is_pinned=self.is_pinned[unknowns],
+            lower=sp.coo_array((self.lower.data[terms], (local[rows], local[columns])), shape=(size, size)),
+            lower_nodes=number[self.unknown_nodes[columns]],
+            A=sp.csr_array((A.data, local[A.indices], A.indptr), shape=(len(entries), size)),
+            B=problem.B[entries],
+            sizes=problem.sizes[blocks],
+            repeats=problem.repeats[blocks],
+            block_nodes=number[self.block_nodes[blocks]],
+            root_chains=self.chain_of[root_parents],
         )
-        shares.append(
-            Share(
-                unknowns=unknowns,
-                interior=interior,
-                held=mine[unknown_nodes[unknowns]],
-                entries=entries,
-                top_slots=rank[unknowns[interior:]] - first_shared,
-                root_parents=top_number[above[in_top[above]]],
-                work=float((work - kept_work * in_top)[mine].sum()),
-            )
+        share = Share(
+            unknowns=unknowns,
+            interior=interior,
+            held=mine[self.unknown_nodes[unknowns]],
+            entries=entries,
+            top_slots=self.rank[unknowns[interior:]] - self.first_shared,
+            root_parents=self.top_number[root_parents],
+            work=float((self.block_work + problem.elimination_work * ~in_top)[mine].sum()),
         )
-    return parts, shares, top
-
-
-def cut_tree(parent: Ints, work: Floats, kept_work: Floats, speeds: Floats) -> tuple[Bools, Ints]:
-    """Which nodes form the top, and each node's worker. A top node leaves `kept_work` of its work to the coordinator.
-
-    The heaviest subtree is opened again and again; the cut with the least time, the top's included, is kept.
-    """
-    nodes = len(parent)
-    children, child_starts = group(parent[:-1], nodes)
-    below = work.tolist()
-    first = list(range(nodes))
-    for node, up in enumerate(parent[:-1].tolist()):
-        below[up] += below[node]
-        first[up] = min(first[up], first[node])
-    subtrees = [(-below[-1], nodes - 1)]
-    opened = list[int]()
-    least = np.inf
-    best = ([nodes - 1], [(nodes - 1, 0)])
-    while subtrees and len(opened) <= _MOST_CUTS_PER_WORKER * (len(speeds) - 1):
-        opened.append(node := heapq.heappop(subtrees)[1])
-        for child in children[child_starts[node] : child_starts[node + 1]].tolist():
-            heapq.heappush(subtrees, (-below[child], child))
-        loads = [(0.0, worker) for worker in range(len(speeds))]
-        chosen = []
-        for negated, piece in sorted(subtrees + [(kept_work[v] - work[v], v) for v in opened]):
-            load, worker = loads[0]
-            heapq.heapreplace(loads, (load - negated / speeds[worker], worker))
-            chosen.append((piece, worker))
-        # Sending and adding a Schur complement about doubles what a top node costs.
-        if (time := max(loads)[0] + 2 * kept_work[opened].sum()) < least:
-            least = time
-            best = (opened.copy(), chosen)
-    in_top = np.zeros(nodes, bool)
-    owner = np.zeros(nodes, np.int64)
-    in_top[best[0]] = True
-    for piece, worker in best[1]:
-        owner[piece if in_top[piece] else first[piece] : piece + 1] = worker
-    return in_top, owner
+        return part, share
 
 
 def _equality_nodes(problem: Problem) -> Ints:
     """An equality is eliminated right after its last variable, which keeps its pivot away from zero."""
-    touched = problem.node[problem.E.indices]
+    E = problem.E
     root = len(problem.parent) - 1
-    first, last = (_row_extreme(pick, problem.E.indptr, touched, root) for pick in (np.minimum, np.maximum))
+    touched = problem.node[E.indices]
+    first = _row_extreme(np.minimum, E.indptr, touched, root)
+    last = _row_extreme(np.maximum, E.indptr, np.where(np.isin(E.indices, problem.spanning), 0, touched), root)
     return common_ancestors(problem.parent, first, last)
 
 
@@ -177,15 +176,3 @@ def _row_extreme(pick: np.ufunc, indptr: Ints, values: Ints, empty: int) -> Ints
     filled = np.diff(indptr) > 0
     out[filled] = pick.reduceat(values, indptr[:-1][filled])
     return out
-
-
-def _node_work(problem: Problem, block_nodes: Ints) -> tuple[Floats, Floats]:
-    """Each node's work, and the part of it that is elimination."""
-    nodes = len(problem.parent)
-    size = np.zeros(nodes)
-    np.maximum.at(size, block_nodes, problem.sizes)
-    shared = np.sqrt((size**2 - np.bincount(problem.node, minlength=nodes)).clip(0))
-    work = clique_work(size, shared)
-    return work + 300 * np.bincount(block_nodes, problem.sizes**2 * (problem.sizes <= 2), nodes), work - clique_work(
-        size, size
-    )

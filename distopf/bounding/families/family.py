@@ -28,9 +28,19 @@ class Blocks:
     keys: Ints
 
 
+@dataclass(frozen=True)
+class Added:
+    """Variables of a family's own. In its matrices their columns follow those of x."""
+
+    cost: Floats
+    node: Ints  # of the clique tree
+    keys: Ints
+
+
 class Family:
     """A family sets whichever of these it has. Its keys let a warm start find the same rows in a changed case."""
 
+    added: Added | None = None
     equalities: Equalities | None = None
     blocks: Blocks | None = None
 

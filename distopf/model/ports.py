@@ -1,0 +1,118 @@
+"""The places where current enters the network or a branch, and the ranges of voltage and power there.
+
+At a port, every operating point has |I|^2 w = P^2 + Q^2, with w = |V|^2. All four are linear in W = V V^H, but the
+relaxation keeps only |I|^2 w >= P^2 + Q^2. The excess is phantom current.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from distopf.model.arrays import Bools, Complexes, Floats, Ints, imag, picks, real
+from distopf.model.lifted import Model
+
+QUANTITIES = ("w", "p", "q")
+_WIDENING = 2.0**-47  # of the sum of the terms' sizes: 64 roundings, from a file's decimals to the end of a range
+
+
+class Boxes(NamedTuple):
+    """Per port, the ends of w, P and Q."""
+
+    lo: Floats
+    hi: Floats
+
+
+@dataclass(frozen=True)
+class Ports:
+    """The injection at each node, then the from ends of all branches, then their to ends."""
+
+    injections: int
+    bus: Ints  # whose voltage is the port's
+    current: sp.csr_array  # I = current @ the nodes' voltages
+    current_size: sp.csr_array  # the same with every term's size, for rounding
+    power: sp.csr_array  # P + jQ = power @ z + offset
+    offset: Complexes
+    rate: Floats
+    usable: Bools  # not the ends of ties, whose current does not follow from the voltages
+    admittance: Floats  # the largest coefficient of the current
+
+    def form(self, port: int, quantity: int) -> tuple[Floats, float]:
+        """One of a port's QUANTITIES as form @ z + constant."""
+        if quantity == 0:
+            return picks(self.bus[[port]], self.power.shape[1]).toarray()[0], 0.0
+        part = np.real if quantity == 1 else np.imag
+        return part(self.power[[port]].toarray()[0]), float(part(self.offset[port]))
+
+
+def build_ports(model: Model) -> Ports:
+    net = model.network
+    lines = len(net.f)
+    end_buses = np.r_[net.f, net.t]
+    leader = np.unique(net.node, return_index=True)[1]
+    bus = np.r_[leader, end_buses]
+
+    # Ties lose nothing, so a node's injection is the sum of its buses', with their currents referred to its first bus.
+    own_term = picks(end_buses, net.buses, np.r_[net.yff, net.ytt])
+    far_term = picks(np.r_[net.t, net.f], net.buses, np.r_[net.yft, net.ytf])
+    shunts = picks(np.arange(net.buses), net.buses, net.shunt)
+    at_buses = picks(end_buses, net.buses).T
+    referred = picks(net.node, net.nodes, (net.ratio / net.ratio[leader][net.node]).conj()).T
+    voltages = picks(net.node, net.nodes, net.ratio)
+
+    def currents(
+        ends: sp.csr_array, shunts: sp.csr_array, referred: sp.csr_array, voltages: sp.csr_array
+    ) -> sp.csr_array:
+        return sp.vstack([referred @ (at_buses @ ends + shunts), ends], format="csr") @ voltages
+
+    current = currents(own_term + far_term, shunts, referred, voltages)
+    # The series admittance and the charging may cancel in yff, which would hide the size of their rounding.
+    end_sizes = abs(own_term) + abs(far_term) + picks(end_buses, net.buses, abs(np.r_[net.yft, net.ytf]))
+    summed = picks(net.node, net.nodes).T
+    size = model.balance.shape[1]
+    injected = summed @ model.dispatch.injection @ picks(np.arange(model.lifted, size), size)
+    is_tie = np.isin(np.arange(lines), net.ties)
+    return Ports(
+        injections=net.nodes,
+        bus=bus,
+        current=current,
+        current_size=currents(end_sizes, abs(shunts), abs(referred), abs(voltages)),
+        power=sp.vstack([injected, model.flow], format="csr"),
+        offset=np.r_[-(summed @ model.demand), np.zeros(2 * lines)],
+        rate=np.r_[np.full(net.nodes, np.inf), model.rate],
+        usable=np.r_[np.ones(net.nodes, bool), ~is_tie, ~is_tie] & (np.diff(current.indptr) > 0),
+        admittance=abs(current).max(1).toarray().ravel() + 1e-9,
+    )
+
+
+def case_boxes(model: Model, ports: Ports) -> Boxes:
+    """What the case's own limits say. The boxes hold an optimal point, if there is one."""
+    net = model.network
+    lo = np.empty((len(ports.bus), 3))
+    hi = np.empty((len(ports.bus), 3))
+    lo[:, 0] = net.vmin[ports.bus] ** 2 * (1 - _WIDENING)
+    hi[:, 0] = net.vmax[ports.bus] ** 2 * (1 + _WIDENING)
+
+    carried = net.vmax[ports.bus] * (ports.current_size @ model.reach)
+    most = np.minimum(carried, ports.rate) * (1 + _WIDENING)
+    lo[:, 1:] = -most[:, None]
+    hi[:, 1:] = most[:, None]
+
+    at = slice(ports.injections)
+    for quantity, part, of_matrix in ((1, np.real, real), (2, np.imag, imag)):
+        least, greatest, size = _range_of(of_matrix(ports.power[at]), *model.ranges)
+        size += np.bincount(net.node, abs(part(model.demand)), net.nodes)
+        lo[at, quantity] = np.maximum(lo[at, quantity], least + part(ports.offset[at]) - _WIDENING * size)
+        hi[at, quantity] = np.minimum(hi[at, quantity], greatest + part(ports.offset[at]) + _WIDENING * size)
+    return Boxes(np.minimum(lo, hi), hi)  # a box is empty only if the case is infeasible, and then any will do
+
+
+def _range_of(matrix: sp.csr_array, lo: Floats, hi: Floats) -> tuple[Floats, Floats, Floats]:
+    """Of each row times a vector in the box: the least, the greatest, and the size of the finite terms."""
+    terms = matrix.tocoo()
+    terms.eliminate_zeros()
+    ends = np.sort([terms.data * lo[terms.col], terms.data * hi[terms.col]], axis=0)
+    sizes = np.where(np.isfinite(ends), abs(ends), 0).max(0)
+    least, greatest, size = (np.bincount(terms.row, values, matrix.shape[0]) + 0.0 for values in (*ends, sizes))
+    return least, greatest, size

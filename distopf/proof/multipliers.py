@@ -1,0 +1,152 @@
+"""What a certificate holds, and how it is written. docs/results.md describes the fields."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from distopf.model.arrays import Complexes, Floats, Ints
+from distopf.model.lifted import Model
+from distopf.model.ports import QUANTITIES
+
+_SIDES = {"lower": 1, "upper": -1}
+
+
+class Cuts(NamedTuple):
+    """|I|^2 <= plane @ (w, P, Q, 1) at each port."""
+
+    port: Ints = np.zeros(0, np.int64)
+    plane: Floats = np.zeros((0, 4))
+
+
+@dataclass(frozen=True)
+class Certificate:
+    price: Complexes  # per bus, on active + j reactive balance
+    flow: Complexes  # per branch end that has a limit
+    limit: Floats  # per row of the model's limits: positive on the upper side, negative on the lower
+    cut: Floats = field(default_factory=lambda: np.zeros(0))  # per cut, not negative
+    cuts: Cuts = field(default_factory=Cuts)
+    rounds: tuple["ProbeRound", ...] = ()  # they narrow the boxes in which the cuts must hold
+
+    @classmethod
+    def empty(cls, model: Model) -> "Certificate":
+        """It proves what the generators' own limits do."""
+        buses = model.network.buses
+        return cls(np.zeros(buses, complex), np.zeros(len(model.rated), complex), np.zeros(len(model.limits.lo)))
+
+    def fits(self, model: Model) -> bool:
+        parts = (self.price, self.flow, self.limit, self.cut)
+        rows = (model.demand, model.rated, model.limits.lo, self.cuts.port)
+        shaped = all(part.shape == own.shape and np.isfinite(part).all() for part, own in zip(parts, rows, strict=True))
+        return shaped and bool((self.cut >= 0).all())
+
+    def to_json(self) -> dict[str, Any]:
+        stored: dict[str, Any] = _multipliers_to_json(self)
+        if len(self.cut):
+            stored["cuts"] = _cuts_to_json(self.cuts)
+        if self.rounds:
+            stored["rounds"] = [_round_to_json(probes) for probes in self.rounds]
+        return stored
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "Certificate":
+        rounds = tuple(_round_from_json(probes) for probes in stored.get("rounds", ()))
+        return replace(_multipliers_from_json(stored), cuts=_cuts_from_json(stored.get("cuts")), rounds=rounds)
+
+
+@dataclass(frozen=True)
+class Probe:
+    """The claim that side * quantity >= side * end at a port, among the points that cost no more than its round's.
+
+    Its certificate bounds the cost plus tilt * side * quantity.
+    """
+
+    port: int
+    quantity: int  # in QUANTITIES
+    side: int  # 1 for a lower end, -1 for an upper
+    end: float
+    tilt: float
+    certificate: Certificate
+
+
+@dataclass(frozen=True)
+class ProbeRound:
+    """Probes that share their cuts, which must hold in the boxes that the earlier rounds left."""
+
+    cost: float
+    cuts: Cuts
+    probes: tuple[Probe, ...]
+
+
+def probe_to_json(probe: Probe) -> dict[str, Any]:
+    return {
+        "port": probe.port,
+        "quantity": QUANTITIES[probe.quantity],
+        "side": "lower" if probe.side > 0 else "upper",
+        "end": probe.end,
+        "tilt": probe.tilt,
+        **_multipliers_to_json(probe.certificate),
+    }
+
+
+def probe_from_json(stored: dict[str, Any], cuts: Cuts) -> Probe:
+    return Probe(
+        port=int(_whole_numbers(stored["port"])),
+        quantity=QUANTITIES.index(stored["quantity"]),
+        side=_SIDES[stored["side"]],
+        end=float(stored["end"]),
+        tilt=float(stored["tilt"]),
+        certificate=replace(_multipliers_from_json(stored), cuts=cuts),
+    )
+
+
+def _multipliers_to_json(certificate: Certificate) -> dict[str, Any]:
+    parts = {
+        "price_p": certificate.price.real,
+        "price_q": certificate.price.imag,
+        "flow_p": certificate.flow.real,
+        "flow_q": certificate.flow.imag,
+        "limit": certificate.limit,
+    }
+    if len(certificate.cut):
+        parts["cut"] = certificate.cut
+    return {name: part.tolist() for name, part in parts.items()}
+
+
+def _multipliers_from_json(stored: dict[str, Any]) -> Certificate:
+    def numbers(name: str) -> Floats:
+        return np.array(stored[name], float)
+
+    return Certificate(
+        price=numbers("price_p") + 1j * numbers("price_q"),
+        flow=numbers("flow_p") + 1j * numbers("flow_q"),
+        limit=numbers("limit"),
+        cut=numbers("cut") if "cut" in stored else np.zeros(0),
+    )
+
+
+def _cuts_to_json(cuts: Cuts) -> dict[str, Any]:
+    return {"port": cuts.port.tolist(), "plane": cuts.plane.tolist()}
+
+
+def _cuts_from_json(stored: dict[str, Any] | None) -> Cuts:
+    if stored is None:
+        return Cuts()
+    port = _whole_numbers(stored["port"])
+    return Cuts(port, np.array(stored["plane"], float).reshape(len(port), 4))
+
+
+def _round_to_json(probes: ProbeRound) -> dict[str, Any]:
+    return {"cost": probes.cost, "cuts": _cuts_to_json(probes.cuts), "probes": list(map(probe_to_json, probes.probes))}
+
+
+def _round_from_json(stored: dict[str, Any]) -> ProbeRound:
+    cuts = _cuts_from_json(stored["cuts"])
+    return ProbeRound(float(stored["cost"]), cuts, tuple(probe_from_json(probe, cuts) for probe in stored["probes"]))
+
+
+def _whole_numbers(stored: Any) -> Ints:
+    numbers = np.array(stored, float)
+    if not ((numbers >= 0) & (numbers < 2**31) & (numbers == np.floor(numbers))).all():
+        raise ValueError("a port is not a whole number from 0 up")
+    return numbers.astype(np.int64)

@@ -1,0 +1,80 @@
+"""Checking a certificate's cuts, and the chain of probes that narrowed their boxes.
+
+Suppose that the optimum costs no more than any round assumes. The case's own boxes hold an optimal point. Round by
+round: the cuts hold there, so each probe's bound does, and the narrower boxes still hold that point. So the last
+certificate bounds the optimum. If the supposition is false, the optimum is above an assumed cost. The lesser of the
+two is therefore a bound.
+"""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from distopf.model.lifted import Model
+from distopf.model.ports import QUANTITIES, Boxes, Ports, build_ports, case_boxes
+from distopf.proof.certificate import Evidence, Tilt, evaluate
+from distopf.proof.multipliers import Certificate, Cuts, Probe, ProbeRound
+from distopf.proof.planes import ALLOWANCE, is_valid
+
+
+class Unproved(Exception):
+    """A link of the chain does not hold."""
+
+
+def prove(model: Model, certificate: Certificate) -> Evidence:
+    if not certificate.fits(model):
+        raise Unproved("the certificate does not fit the case")
+    if not (len(certificate.cut) or certificate.rounds):
+        return evaluate(model, certificate)
+    ports = build_ports(model)
+    boxes = case_boxes(model, ports)
+    for number, probes in enumerate(certificate.rounds, 1):
+        _check_cuts(ports, boxes, probes.cuts, f"round {number}")
+        for probe in probes.probes:
+            check_probe(model, ports, probe, probes.cost)
+        boxes = narrowed(ports, boxes, probes.probes)
+    _check_cuts(ports, boxes, certificate.cuts, "the certificate")
+    return under_assumptions(evaluate(model, certificate, ports), certificate.rounds)
+
+
+def under_assumptions(evidence: Evidence, rounds: tuple[ProbeRound, ...]) -> Evidence:
+    """Boxes that assume a cost cannot prove more than that cost, nor that no point exists."""
+    if not rounds:
+        return evidence
+    return Evidence(min(evidence.bound, *(probes.cost for probes in rounds)), -math.inf, evidence.indefinite)
+
+
+def proved_end(bound: float, cost: float, tilt: float) -> float:
+    """If cost + tilt * x >= bound at every point, then x is at least this at those that cost no more than `cost`."""
+    return (bound - cost - ALLOWANCE * (abs(bound) + abs(cost))) / tilt
+
+
+def narrowed(ports: Ports, boxes: Boxes, probes: Iterable[Probe]) -> Boxes:
+    lo = boxes.lo.copy()
+    hi = boxes.hi.copy()
+    for probe in probes:
+        # The ports at a bus share its voltage.
+        at = ports.bus == ports.bus[probe.port] if probe.quantity == 0 else probe.port
+        if probe.side > 0:
+            lo[at, probe.quantity] = np.maximum(lo[at, probe.quantity], probe.end)
+        else:
+            hi[at, probe.quantity] = np.minimum(hi[at, probe.quantity], probe.end)
+    return Boxes(np.minimum(lo, hi), hi)
+
+
+def _check_cuts(ports: Ports, boxes: Boxes, cuts: Cuts, where: str) -> None:
+    if (cuts.port >= len(ports.bus)).any():
+        raise Unproved(f"a cut of {where} is at a port that the case does not have")
+    for cut in np.flatnonzero(~is_valid(ports, boxes, cuts.port, cuts.plane))[:1]:
+        raise Unproved(f"cut {cut + 1} of {where} does not hold in the box of port {cuts.port[cut]}")
+
+
+def check_probe(model: Model, ports: Ports, probe: Probe, cost: float) -> None:
+    name = f"a probe of {QUANTITIES[probe.quantity]} at port {probe.port}"
+    in_order = 0 < probe.tilt < math.inf and math.isfinite(cost) and probe.port < len(ports.bus)
+    if not (in_order and probe.certificate.fits(model)):
+        raise Unproved(f"{name} does not fit the case")
+    evidence = evaluate(model, probe.certificate, ports, Tilt(probe.port, probe.quantity, probe.side * probe.tilt))
+    if not probe.side * probe.end <= proved_end(evidence.bound, cost, probe.tilt):
+        raise Unproved(f"{name} does not prove its end of {probe.end:.6g}")
