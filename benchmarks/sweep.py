@@ -1,17 +1,25 @@
-"""Every packaged case that has costs, with default options, against PGLib's published AC values."""
+"""Every packaged case that has costs, against PGLib's published AC values.
+
+With --resume, each case's row is kept in a file at once, and a later run skips the cases that are in it.
+"""
 
 import argparse
 import csv
+import json
 import logging
 import re
 import sys
+import time
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import distopf
 from benchmarks.measure import Table, exact, percent
 from distopf.cases.locate import packaged_cases
+
+_BYTES_PER_BUS = 2000  # no packaged file has more, so a larger one need not be read to be passed over
 
 
 def published_costs() -> dict[str, tuple[float, float]]:
@@ -21,15 +29,15 @@ def published_costs() -> dict[str, tuple[float, float]]:
     return {name: (float(f"{digits}e{power}"), 0.5e-4 * 10.0 ** int(power)) for name, digits, power in rows}
 
 
-def cases(most_buses: int, only: str) -> Iterator[tuple[str, distopf.Case]]:
+def case_names(most_buses: int, only: str) -> list[str]:
+    """The smallest first."""
+    sizes = {}
     for name, path in packaged_cases().items():
         named = re.match(r"pglib_opf_case(\d+)", name)
-        if re.search(only, name) and (
-            int(named[1]) <= most_buses if named else path.stat().st_size < 2000 * most_buses
-        ):
-            case = distopf.load(name)
-            if len(case.bus) <= most_buses and len(case.gencost):
-                yield name, case
+        sizes[name] = int(named[1]) if named else path.stat().st_size / _BYTES_PER_BUS
+    return sorted(
+        (name for name in sizes if re.search(only, name) and sizes[name] <= most_buses), key=sizes.__getitem__
+    )
 
 
 def faults(
@@ -41,40 +49,58 @@ def faults(
         yield "not verified"
     if published and result.lower_bound and result.lower_bound > sum(published):
         yield "bound above the published cost"
-    if published and result.objective and result.objective > 1.0001 * published[0]:
+    if published and result.objective and result.options["polish"] and result.objective > 1.0001 * published[0]:
         yield "cost above the published one"
     if bracket:
         rounding = 0.5 * 10.0 ** -len(bracket["sdp_high"].partition(".")[2])
-        if (
-            not float(bracket["sdp_low"]) * (1 - 2e-6) - rounding
-            <= (result.lower_bound or 0)
-            <= float(bracket["sdp_high"]) + rounding
-        ):
+        least = float(bracket["sdp_low"]) * (1 - 2e-6) - rounding
+        if not least <= (result.lower_bound or 0) <= float(bracket["sdp_high"]) + rounding:
             yield "outside the reference"
 
 
-def main() -> int:
+def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--solve", action="store_true", help="look for points too")
+    parser.add_argument("--options", type=json.loads, default={}, help='as JSON, such as {"max_clique": 24}')
     parser.add_argument("--most-buses", type=int, default=3400)
     parser.add_argument("--only", default="", help="a pattern that the names must hold")
     parser.add_argument("--reference", type=Path, help="a CSV with the columns case, sdp_low and sdp_high")
-    arguments = parser.parse_args()
+    parser.add_argument("--resume", type=Path, help="a file of finished rows; several sweeps may share it")
+    return parser.parse_args()
+
+
+def finished_rows(path: Path | None) -> dict[str, dict[str, Any]]:
+    lines = path.read_text().split("\n")[:-1] if path and path.exists() else []
+    return {row["case"]: row for row in map(json.loads, lines)}
+
+
+def main() -> int:
+    arguments = parse_arguments()
     logging.disable(logging.WARNING)
-    brackets = (
-        {row["case"]: row for row in csv.DictReader(arguments.reference.read_text().splitlines())}
-        if arguments.reference
-        else {}
-    )
+    lines = arguments.reference.read_text().splitlines() if arguments.reference else []
+    brackets = {row["case"]: row for row in csv.DictReader(lines)}
     published = published_costs()
     counts = Counter[str]()
-    table = Table("Sweep", "case", "buses", "status", "bound", "objective", "gap", "iterations", "solve, s", "faults")
-    for name, case in cases(arguments.most_buses, arguments.only):
-        result = (distopf.solve if arguments.solve else distopf.bound)(case)
-        found = ", ".join(faults(case, result, published.get(name), brackets.get(name)))
-        figures = (exact(result.lower_bound), exact(result.objective), percent(result.gap), result.admm_iterations)
-        table.row(name, len(case.bus), result.status, *figures, result.seconds["solve"], found)
-        counts.update([result.status, *["with faults"] * bool(found)])
+    table = Table("Sweep", "case", "status", "bound", "objective", "gap", "iterations", "seconds", "faults")
+    for name in case_names(arguments.most_buses, arguments.only):
+        if (row := finished_rows(arguments.resume).get(name)) is None:
+            began = time.perf_counter()
+            case = distopf.load(name)
+            if not len(case.gencost) or (len(case.bus) > arguments.most_buses and name not in published):
+                continue
+            result = (distopf.solve if arguments.solve else distopf.bound)(case, **arguments.options)
+            row = {
+                key: getattr(result, key) for key in ("status", "lower_bound", "objective", "gap", "admm_iterations")
+            }
+            row |= {"case": name, "seconds": time.perf_counter() - began}
+            row |= {key: result.statistics.get(key) for key in ("stars", "probes")}
+            row["faults"] = ", ".join(faults(case, result, published.get(name), brackets.get(name)))
+            if arguments.resume:
+                with open(arguments.resume, "a") as file:
+                    file.write(json.dumps(row) + "\n")
+        figures = (exact(row["lower_bound"]), exact(row["objective"]), percent(row["gap"]), row["admm_iterations"])
+        table.row(name, row["status"], *figures, row["seconds"], row["faults"])
+        counts.update([row["status"], *["with faults"] * bool(row["faults"])])
     print("\n" + ", ".join(f"{count} {label}" for label, count in counts.items()))
     return int("with faults" in counts)
 

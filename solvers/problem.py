@@ -73,7 +73,7 @@ class Point:
     y: Floats  # multipliers of E x = e
     T: Floats
     V: Floats  # the blocks' states with a fixed metric; empty otherwise, since a refresh clears them
-    careful: bool = False  # whether to go on at the slower pace that follows a jam
+    careful: bool = False  # whether to go on with the smaller steps that follow a stall
 
 
 @dataclass(frozen=True)

@@ -86,7 +86,7 @@ def solve_relaxation(
     iterations = 0
     trend: list[tuple[float, float]] = []
     with run.interruptible():
-        for count, iterate in enumerate(path.follow(backend, relaxation.problem, starts), 1):
+        for count, iterate in enumerate(path.follow(backend, relaxation.problem, starts, on_trial=True), 1):
             run.iterations += iterate.iterations
             iterations += iterate.iterations
             smooth = iterate.point.mu > 0

@@ -18,7 +18,7 @@ _LIBRARIES = 380e6  # bytes of Python, JAX and Numba
 _BYTES_PER_ENTRY = 2600  # per entry of a clique: the problem, its padded copies, and the paths
 _QUICK_REFRESH = 1.5e9  # modelled nanoseconds; a first solve at this pace takes about half a minute
 _BASE_CAP = 16  # up to here the work is in the many small cliques, and a lower cap saves little
-_OVER_BASE = 2.0  # the larger cliques may take as much again
+_OVER_BASE = 2.5  # times the work under that cap, which is what the larger cliques may bring it to
 
 
 def network_tree(model: Model, stars: sp.csr_array | None = None) -> CliqueTree:

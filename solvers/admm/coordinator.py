@@ -4,17 +4,16 @@ import logging
 from collections.abc import Iterator, Sequence
 
 from distopf.solvers.admm.exchange import Exchange
-from distopf.solvers.admm.step_size import BRISK, CAREFUL, FACTORS, choose_factor, starts_to_skip
+from distopf.solvers.admm.step_size import FACTORS, Pace, after_factor, choose_factor, pace_for, starts_to_skip
 from distopf.solvers.errors import WorkersLost
 from distopf.solvers.problem import Iterate, Point, Problem
 
 logger = logging.getLogger(__name__)
 
 _CAUTIONS = (1.0, 5.0, 30.0, 1e3, 1e5)  # factors on the pivots' guards
-_DIVERGING = 10.0  # ADMM never lets the residual grow much; a bad factorization does
-# below this relative gap, rounding in the last step would show in the multipliers
-_DEEP = 1.5e-6
-_REFINEMENTS = 2
+_DIVERGING = 20.0  # times the first distance: ADMM never lets the residual grow much, but a bad factorization does
+_DEEP = 1.5e-6  # below this relative gap, rounding in the last step would show in the multipliers
+_REFINEMENTS = 2  # steps without a projection, which take that rounding out
 _SMALLEST_MU = 1e-15
 _FIXED_ITERATIONS = 100  # between two reports with a fixed metric
 _MEASURED_REFRESHES = 3  # after which the workers' speeds are known
@@ -28,7 +27,7 @@ class Admm:
 
     def follow(self, problem: Problem, starts: Sequence[Point]) -> Iterator[Iterate]:
         """One iterate per refresh. A start with mu = 0 keeps its metric."""
-        (point, *safer) = starts
+        point, *safer = starts
         self.placed = False
         while point.mu == 0 or point.mu > _SMALLEST_MU:
             try:
@@ -42,7 +41,7 @@ class Admm:
                 return
             point = iterate.point
             safer = []
-            self.refreshes = self.refreshes + 1
+            self.refreshes += 1
             self.placed = not (self.refreshes == _MEASURED_REFRESHES and self.exchange.rebalance())
             yield iterate
 
@@ -58,32 +57,39 @@ class Admm:
             if not self.placed:
                 exchange.place(problem, point)
             self.placed = False
-            iterations = iterations + 1
-            root = point.mu**0.5
-            while exchange.factor(root, cautions.pop(0)) and cautions:
+            while exchange.factor(point.mu**0.5, cautions.pop(0)) and cautions:
                 pass
-            distances = exchange.probe(FACTORS) / (root * FACTORS)
-            if skip := starts_to_skip(distances, point.mu, [other.mu for other in safer]):
-                (point, *safer) = safer[skip - 1 :]
+            pace = pace_for(problem, point.careful)
+            profile = exchange.probe(FACTORS, pace.reach, problem.gap_at(1.0))
+            iterations += 1
+            if skip := starts_to_skip(profile, pace, point.mu, [other.mu for other in safer]):
+                point, *safer = safer[skip - 1 :]
                 cautions = list(_CAUTIONS)
                 continue
 
-            pace = CAREFUL if point.careful else BRISK
-            factor = choose_factor(distances, pace.near)
-            root = root * factor
-            wild = _DIVERGING * (1 + distances[FACTORS.searchsorted(factor)])
-            exchange.begin(factor)
-            for _ in range(pace.iterations - 2):
-                iterations += 1
-                if not pace.settled < (residual := exchange.iterate() / root) < wild:
-                    break
-            if residual < wild:
-                deep = problem.gap_at(root**2) < _DEEP * abs(problem.objective(point.x))
+            factor = choose_factor(profile, pace)
+            exchange.begin(factor, pace.reach)
+            limit = _DIVERGING * (1 + profile.farthest[FACTORS.searchsorted(factor)])
+            count, is_sound = self._iterate(after_factor(pace, factor), limit)
+            iterations += count
+            if is_sound:
+                mu = point.mu * factor**2
+                deep = problem.gap_at(mu) < _DEEP * abs(problem.objective(point.x))
                 refinements = _REFINEMENTS * (1 + point.careful) if deep else 0
                 for _ in range(refinements):
                     exchange.iterate(project=False)
-                return exchange.finish(problem, root**2, iterations + refinements + 1, point.careful)
+                return exchange.finish(problem, mu, iterations + refinements + 1, point.careful)
         return None
+
+    def _iterate(self, pace: Pace, limit: float) -> tuple[int, bool]:
+        """The iterations between a refresh's first and its last: how many, and whether they stayed under the limit."""
+        count = 0
+        while count < pace.iterations - 2:
+            count += 1
+            residual = self.exchange.iterate()
+            if not pace.settled < residual < limit:
+                break
+        return count, residual < limit
 
     def _keep_metric(self, problem: Problem, point: Point) -> Iterate:
         if not self.placed:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from distopf.solvers.admm.parcels import Parcel
+from distopf.solvers.admm.step_size import Profile
 from distopf.solvers.admm.team import Team
 from distopf.solvers.admm.traffic import Traffic
 from distopf.solvers.arrays import Floats
@@ -76,13 +77,13 @@ class Exchange:
                 wrong += done.wrong_pivots
         return wrong
 
-    def probe(self, factors: Floats) -> Floats:
-        """The largest norm of a block's residual after the first step, if sqrt(mu) is multiplied by each factor."""
+    def probe(self, factors: Floats, reach: float, terms: float) -> Profile:
         solutions = zip(self.top.solve(self.sides), self.top.solve(self.slopes), strict=True)
-        return np.sqrt(np.max(self._call("probe", ((*solution, factors) for solution in solutions)), axis=0))
+        profiles = np.array(self._call("probe", ((*solution, factors, reach, terms) for solution in solutions)))
+        return Profile(profiles[:, 0].max(0), profiles[:, 1].sum(0))
 
-    def begin(self, factor: float) -> None:
-        self.sides = self._call_alike("begin", factor)
+    def begin(self, factor: float, reach: float) -> None:
+        self.sides = self._call_alike("begin", factor, reach)
 
     def resume(self, V: Floats) -> None:
         self.sides = self._call("resume", ((V[share.entries],) for share in self.shares))

@@ -1,4 +1,4 @@
-"""Following the barrier path to its end, with a way back when it jams."""
+"""Following the central path to its end, with a way back if it stalls."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -6,11 +6,14 @@ from dataclasses import replace
 from distopf.solvers.backend import Backend
 from distopf.solvers.problem import Iterate, Point, Problem
 
-# jammed: this many refreshes have not brought mu down to this share
-_WINDOW = 6
-_PROGRESS = 0.3
-_SETTLING = 3  # refreshes at the start in which mu may rightly rise
-_RETREAT = 300.0
+_ATTEMPTS = 3
+# The path has sharp bends, at which mu rightly stays level for several refreshes. It has stalled only if
+_WINDOW = 12  # this many
+_PROGRESS = 0.5  # have not brought mu down to this share.
+_RETREAT = 300.0  # times the mu of the stall: from there the second attempt sets out
+# A warm start must pay at once. It gives way to the safest start if
+_TRIAL_ITERATIONS = 24  # this many
+_TRIAL_PROGRESS = 0.2  # have not brought the iterate's error down to this share of the first refresh's.
 
 
 class Path:
@@ -19,18 +22,35 @@ class Path:
     def __init__(self, points: Sequence[Point] = ()) -> None:
         self.points = list(points)
 
-    def follow(self, backend: Backend, problem: Problem, starts: Sequence[Point]) -> Iterator[Iterate]:
-        """The backend's iterates. After a jam it goes back some way, then to the safest start, with more care."""
-        safest = replace(starts[-1], careful=True)
-        for retreats in range(3):
+    def follow(
+        self, backend: Backend, problem: Problem, starts: Sequence[Point], on_trial: bool = False
+    ) -> Iterator[Iterate]:
+        """The backend's iterates. After a stall it goes back some way, then to the safest start, with smaller steps."""
+        safest = starts[-1]
+        on_trial = on_trial and len(starts) > 1
+        for attempt in range(_ATTEMPTS + on_trial):
+            done: list[Iterate] = []
             mus: list[float] = []
             for iterate in backend.follow(problem, starts):
                 mus.append(iterate.point.mu)
-                self.points = [p for p in self.points if p.mu > mus[-1]] + [iterate.point]
+                done = [*done, iterate] if on_trial else []
+                self.points = [point for point in self.points if point.mu > mus[-1]] + [iterate.point]
                 yield iterate
-                if retreats < 2 and len(mus) > _WINDOW + _SETTLING and mus[-1] > _PROGRESS * mus[-1 - _WINDOW] > 0:
+                if on_trial and sum(own.iterations for own in done) >= _TRIAL_ITERATIONS:
+                    if _error(iterate) > _TRIAL_PROGRESS * _error(done[0]) and mus[-1]:
+                        break
+                    on_trial = False
+                if attempt < _ATTEMPTS - 1 and len(mus) > _WINDOW and mus[-1] > _PROGRESS * mus[-1 - _WINDOW] > 0:
                     break
             if not safest.mu or (mus and not mus[-1]):
-                return
-            back = [p for p in self.points if mus and not retreats and p.mu > _RETREAT * min(mus[-_WINDOW:])]
-            starts = [replace(back[-1], careful=True) if back else safest]
+                return  # a fixed metric, or a reference backend
+            if on_trial:
+                starts = [safest]
+                on_trial = False
+                continue
+            back = [point for point in self.points if mus and not attempt and point.mu > _RETREAT * min(mus[-_WINDOW:])]
+            starts = [replace(back[-1] if back else safest, careful=True)]
+
+
+def _error(iterate: Iterate) -> float:
+    return abs(iterate.gap) + iterate.excess

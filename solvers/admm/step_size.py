@@ -1,40 +1,70 @@
-"""The choice of mu after a refresh, and how long to iterate before the next. Distances are in units of sqrt(mu)."""
+"""How far mu falls at a refresh, and how many iterations follow. docs/method.md explains the reasons.
+
+A block's distance is the size of its residual after the first step, in units of sqrt(mu). One that is further than
+the `reach` keeps a larger mu of its own for this refresh, so that a few blocks do not set the step for all.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from distopf.solvers.arrays import Floats
+from distopf.solvers.cliques.work import block_work
+from distopf.solvers.problem import Problem
 
-FACTORS = 2.0 ** np.arange(-8, 6.1, 0.25)  # what sqrt(mu) may be multiplied by
-_CENTRED = 1.5
-_LEAST_PROGRESS = 2.0**-0.75
-TOO_FAR = 10.0  # for a start that has a safer one behind it
+FACTORS = 2.0 ** np.arange(-4, 6.1, 0.25)  # what sqrt(mu) may be multiplied by
+
+_CENTRED = 1.5  # a largest distance under which the point is on the central path
+_LEAST_PROGRESS = 2.0**-0.5  # the factor that a centred point takes in any case, or it would stall at a bend
+_SLOW = 0.65  # a factor above this shows blocks that creep along their cones, and more iterations free them
+_COSTLY_FACTORIZATION = 2.5  # times the work on the blocks
+_HIGHEST_WARM_FACTOR = 2.0  # a start that needs more gives way to a shallower one
 
 
 class Pace(NamedTuple):
-    near: float  # how far from the path a refresh may set out
-    settled: float  # the residual at which the next refresh comes early
+    """Tuned on case2383wp, and on PGLib's 1354_pegase with cuts, 1888_rte, 6495_rte and 30000_goc."""
+
+    reach: float
+    added_gap: float  # the share by which the blocks' own mu may widen the gap
     iterations: int  # between refreshes, at most
+    settled: float  # the residual at which the next refresh comes early
 
 
-BRISK = Pace(8.0, 1.0, 8)
-CAREFUL = Pace(4.0, 0.3, 15)
+NORMAL = Pace(reach=6.0, added_gap=0.15, iterations=8, settled=1.0)
+LONG = Pace(reach=7.5, added_gap=0.15, iterations=12, settled=1.0)  # where a factorization costs many iterations
+CAREFUL = Pace(reach=5.0, added_gap=0.03, iterations=15, settled=0.3)  # after a stall
 
 
-def choose_factor(distances: Floats, near: float) -> float:
-    """From the worst block's residual for each of FACTORS.
+class Profile(NamedTuple):
+    """For each of FACTORS."""
 
-    Lowering mu on a schedule jams, so take the smallest that stays near the path, or else the nearest.
-    """
-    factor = float(FACTORS[np.argmax(distances <= max(near, 1.1 * distances.min()))])
-    # A centred point that is not pushed on stalls at a bend of the path.
-    return min(factor, _LEAST_PROGRESS) if distances[FACTORS == 1] < _CENTRED else factor
+    farthest: Floats  # the largest distance of a block
+    added_gap: Floats
 
 
-def starts_to_skip(distances: Floats, mu: float, safer: list[float]) -> int:
+def pace_for(problem: Problem, careful: bool) -> Pace:
+    if careful:
+        return CAREFUL
+    on_blocks = block_work(problem.sizes.astype(float)).sum()
+    return LONG if problem.elimination_work.sum() > _COSTLY_FACTORIZATION * on_blocks else NORMAL
+
+
+def choose_factor(profile: Profile, pace: Pace) -> float:
+    """The smallest that keeps the added gap within its share, or else one that nearly minimises it."""
+    factor = float(FACTORS[np.argmax(profile.added_gap <= max(pace.added_gap, 1.2 * profile.added_gap.min()))])
+    return min(factor, _LEAST_PROGRESS) if profile.farthest[FACTORS == 1] < _CENTRED else factor
+
+
+def after_factor(pace: Pace, factor: float) -> Pace:
+    if factor <= _SLOW:
+        return pace
+    return pace._replace(iterations=max(pace.iterations + 8, 20), settled=min(pace.settled, 0.5))
+
+
+def starts_to_skip(profile: Profile, pace: Pace, mu: float, safer: list[float]) -> int:
     """0 to accept a start, or how far down the list of safer ones to go, given their mu."""
-    distance = distances[FACTORS <= 2].min()
-    if not safer or distance <= TOO_FAR:
+    added = profile.added_gap[FACTORS <= _HIGHEST_WARM_FACTOR].min()
+    if not safer or added <= pace.added_gap:
         return 0
-    return next((i for i, other in enumerate(safer, 1) if other >= mu * distance / TOO_FAR), len(safer))
+    needed = mu * (added / pace.added_gap) ** 0.5
+    return next((i for i, other in enumerate(safer, 1) if other >= needed), len(safer))

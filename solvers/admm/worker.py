@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from distopf.solvers.admm.parcels import Courier, Parcel
+from distopf.solvers.admm.profile import profile_of
 from distopf.solvers.arrays import Floats, Ints, block_entries, identity_blocks, offsets
 from distopf.solvers.fronts.factorization import BlockTerms, Constants, Fronts
 from distopf.solvers.fronts.partition import Part
@@ -62,6 +63,7 @@ class Worker:
         self.A = part.A
         self.repeats = np.repeat(part.repeats, part.sizes**2)
         self.At = (part.A.T @ sp.diags_array(self.repeats)).tocsr()
+        self.terms = part.repeats * part.sizes  # how many times each block counts in the gap
         self.interior = int(part.pivot_counts.sum())
         self.system = (part.lower + sp.tril(part.lower, -1).T).tocsr()
         self.fronts = _fronts_of(part)
@@ -111,23 +113,28 @@ class Worker:
             done[number] = Eliminated(self.courier.send(complement), wrong, chain.storage.panels)
         return done
 
-    def probe(self, solution: Floats, slope: Floats, factors: Floats) -> Floats:
-        """The largest squared block residual that the first step leaves if root is multiplied by each factor."""
+    def probe(self, solution: Floats, slope: Floats, factors: Floats, reach: float, terms: float) -> Floats:
+        """Take the first step. Returns this worker's share of a step_size.Profile, whose gap has `terms` in all."""
         self.R += self._scaled(self.A @ self._step(solution))
         self.slope[self.interior :] = slope
         self.fronts.backward(self.slope)
         self.R_slope = self._scaled(self.A @ self.slope) - self.root * self.identity
-        return metric.residual_profile(self.R, self.R_slope, self.sizes, factors - 1)
+        self.residual_sizes = metric.residual_sizes(self.R, self.R_slope, self.sizes)
+        return profile_of(self.residual_sizes, self.terms / terms, factors, self.root, reach).reshape(2, -1)
 
-    def begin(self, factor: float) -> Floats:
+    def begin(self, factor: float, reach: float) -> Floats:
+        """A block whose residual is over `reach` times sqrt(mu) gets a larger mu of its own, until the next refresh."""
         self.root *= factor
+        self.roots = np.maximum(self.root, metric.residual_norms(self.residual_sizes, factor - 1) / reach)
         self.unknowns += (factor - 1) * self.slope
-        self.batches.load(self.T, self.R + (factor - 1) * self.R_slope, 0 * self.R, self.root)
+        R = self.R + (factor - 1) * self.R_slope
+        raised = np.repeat(self.roots - self.root, self.sizes**2) * self.identity
+        self.batches.load(self.T, R - raised, RELAXATION * raised, self.roots)
         return self._project(np.zeros(self.batches.length), RELAXATION)[0]
 
     def resume(self, V: Floats) -> Floats:
         """With a fixed metric, in place of `probe` and `begin`."""
-        self.batches.load(self.T, self._scaled(self.A @ self.unknowns + self.B), V, 0.0)
+        self.batches.load(self.T, self._scaled(self.A @ self.unknowns + self.B), V, np.zeros(len(self.sizes)))
         return self._project(np.zeros(self.batches.length), 0.0)[0]
 
     def iterate(self, solution: Floats, project: bool) -> tuple[Floats, float]:
@@ -155,7 +162,7 @@ class Worker:
             return snapshot
         self.batches.advance(step, RELAXATION)
         V, Z = map(self.batches.read, "VZ")
-        self.T = metric.rescaled(self.T, (Z - V) / self.root, self.sizes)
+        self.T = metric.rescaled(self.T, (Z - V) / np.repeat(self.roots, self.sizes**2), self.sizes)
         return snapshot._replace(T=self.T, V=np.zeros(0))
 
     def _by_chain(self, complements: Floats) -> dict[int, Parcel]:

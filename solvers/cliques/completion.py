@@ -55,6 +55,6 @@ def _draw(V: Complexes, columns: int, members: Ints, starts: Ints, blocks: Float
                 if drawn[vertex]:
                     noise[i, column] = (rows[vertex, column] - explained) / L[i, i]
                 else:
-                    noise[i, column] = rows[vertex, column] if i else complex(column == 0)
+                    noise[i, column] = rows[vertex, column] if i else (1.0 if column == 0 else 0.0) + 0j
                     rows[vertex, column] = explained + L[i, i] * noise[i, column]
             drawn[vertex] = True

@@ -58,6 +58,8 @@ class Batches:
         counts, ks, unrolled = np.array([(b.count, b.k, b.unrolled) for b in self.batches], np.int64).reshape(-1, 3).T
         self.starts = offsets(counts * ks**2 + 1)
         self.length = int(self.starts[-1])
+        self.block_starts = offsets(counts)
+        self.block_slots = self.block_starts[batch_of] + place
 
         block, row, column = block_entries(sizes)
         first = (self.starts[batch_of] + place * np.where(unrolled, 1, ks**2)[batch_of])[block]
@@ -74,22 +76,25 @@ class Batches:
     def compile(self, smooth: bool) -> None:
         self.kernels = [kernel(batch, smooth or batch.k <= 2, self.device) for batch in self.batches]
 
-    def load(self, T: Floats, R: Floats, V: Floats, root: float) -> None:
-        """Start with Z = root * I. The next `advance` carries the arrays to the device."""
-        padded = np.zeros((5, self.length))
+    def load(self, T: Floats, R: Floats, V: Floats, roots: Floats) -> None:
+        """Start each block with Z = its root * I. The next `advance` carries the arrays to the device."""
+        padded = np.zeros((4, self.length))
         padded.ravel()[self.metric_slots] = T
         padded[2][self.slots] = R
         padded[3][self.slots] = V
-        padded[4] = root * self.identity
-        self.root = root
-        self.blocks: list[Any] = [Blocks(*matrices) for matrices in zip(*map(self._cut, padded), strict=True)]
+        padded_roots = np.full(self.block_starts[-1], roots.min(initial=1.0))
+        padded_roots[self.block_slots] = roots
+        by_batch = zip(self.batches, np.split(padded_roots, self.block_starts[1:-1]), strict=False)
+        own_roots = [own.reshape(batch.scalar_shape) for batch, own in by_batch]
+        Z = [own * identity for own, identity in zip(own_roots, self._cut(self.identity), strict=True)]
+        self.blocks: list[Any] = list(map(Blocks._make, zip(*map(self._cut, padded), Z, own_roots, strict=True)))
 
     def advance(self, step: Floats, relaxation: float) -> tuple[Floats, float]:
         """projection.advance on every batch, for a padded step. Returns the padded pull and the largest residual."""
-        scalars = np.array([relaxation, self.root])
+        factor = np.array(relaxation, float)
         calls = zip(self.kernels, self.blocks, self._cut(step), strict=True)
         with jax.enable_x64(True):
-            results = [compiled(blocks, dX, scalars) for compiled, blocks, dX in calls]
+            results = [compiled(blocks, dX, factor) for compiled, blocks, dX in calls]
         self.blocks = [blocks for blocks, _ in results]
         pull = np.concatenate([np.zeros(0), *(np.asarray(vector) for _, vector in results)])
         return pull, float(pull[self.starts[1:] - 1].max(initial=0.0))

@@ -38,7 +38,8 @@ def traceable(batch: Batch, smooth: bool) -> Any:
 
 def argument_shapes(batch: Batch, sharding: Any = None) -> tuple[Any, ...]:
     matrices: Any = jax.ShapeDtypeStruct(batch.shape, np.float64, sharding=sharding)
-    return Blocks(*[matrices] * 5), matrices, jax.ShapeDtypeStruct((2,), np.float64, sharding=sharding)
+    roots: Any = jax.ShapeDtypeStruct(batch.scalar_shape, np.float64, sharding=sharding)
+    return Blocks._make([matrices] * 5 + [roots]), matrices, jax.ShapeDtypeStruct((), np.float64, sharding=sharding)
 
 
 @cache

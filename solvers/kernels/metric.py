@@ -89,20 +89,41 @@ def rescaled(T: Floats, S: Floats, sizes: Ints) -> Floats:
 
 
 @native
-def residual_profile(R: Floats, slope: Floats, sizes: Ints, steps: Floats) -> Floats:
-    """For each step, the largest squared norm of a block of R + step * slope."""
-    worst = np.zeros(len(steps))
+def residual_sizes(R: Floats, slope: Floats, sizes: Ints) -> Floats:
+    """Five numbers a block, from which `residual_norms` gets the size of R + step * slope for any step.
+
+    They are the mean eigenvalues of R and of the slope, and the three dot products of what is left without those.
+    """
+    out = np.empty(5 * len(sizes))
     at = 0
-    for k in sizes:
-        rr = rs = ss = 0.0
+    for block, k in enumerate(sizes):
+        mean = 0.0
+        mean_slope = 0.0
+        for i in range(at, at + k * k, k + 1):
+            mean += R[i] / k
+            mean_slope += slope[i] / k
+        rr = -k * mean * mean
+        rs = -k * mean * mean_slope
+        ss = -k * mean_slope * mean_slope
         for i in range(at, at + k * k):
-            rr = rr + R[i] * R[i]
-            rs = rs + R[i] * slope[i]
-            ss = ss + slope[i] * slope[i]
-        for j in range(len(steps)):
-            worst[j] = max(worst[j], rr + steps[j] * (2 * rs + steps[j] * ss))
+            rr += R[i] * R[i]
+            rs += R[i] * slope[i]
+            ss += slope[i] * slope[i]
+        for i, value in enumerate((mean, mean_slope, rr, rs, ss)):
+            out[5 * block + i] = value
         at += k * k
-    return worst
+    return out
+
+
+@native
+def residual_norms(sizes: Floats, step: float) -> Floats:
+    """Per block, a number that no eigenvalue of R + step * slope exceeds in size."""
+    out = np.empty(len(sizes) // 5)
+    for block in range(len(out)):
+        at = 5 * block
+        spread = sizes[at + 2] + step * (2 * sizes[at + 3] + step * sizes[at + 4])
+        out[block] = abs(sizes[at] + step * sizes[at + 1]) + np.sqrt(max(spread, 0.0))
+    return out
 
 
 @native

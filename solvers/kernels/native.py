@@ -32,7 +32,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "rea
 def native(function: Function) -> Function:
     """Compile for the annotated types at import, so that no solve is timed with a compiler in it."""
     arguments = tuple(_numba_type(hint) for name, hint in get_type_hints(function).items() if name != "return")
-    folder = _loop_folder()
+    folder = _loop_folder(function.__module__)
     for _ in range(2 if folder else 0):
         try:
             return cast(Function, _compile_with_cache(function, arguments, str(folder)))
@@ -64,12 +64,17 @@ def _forget(function: Callable[..., Any], folder: Path) -> None:
 
 
 @cache
-def _loop_folder() -> Path | None:
-    """One folder for each processor and version of the loops: Numba alone misses a change to a callee."""
-    sources = [path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py"))]
-    loops = [source for source in sources if b"@native" in source]
-    folder = cache_folder() / f"loops-{build_name(loops, numba.__version__, sys.version)}"
+def _loop_folder(module: str) -> Path | None:
+    """One folder for each processor and version of a module's loops: Numba alone misses a change to a callee."""
+    sources = [Path(str(sys.modules[name].__file__)).read_bytes() for name in sorted(_with_imports(module))]
+    folder = cache_folder() / "loops" / build_name(sources, numba.__version__, sys.version)
     return folder if is_writable(folder) else None
+
+
+def _with_imports(module: str) -> set[str]:
+    homes = {getattr(value, "__module__", None) for value in vars(sys.modules[module]).values()}
+    ours = {home for home in homes if isinstance(home, str) and home.startswith("distopf.") and home != module}
+    return {module}.union(*map(_with_imports, ours))
 
 
 def _blas(name: str, arguments: int) -> Any:

@@ -20,6 +20,7 @@ class Blocks(NamedTuple):
     R: Array  # T X T^H - Z
     V: Array  # Z - S
     Z: Array
+    root: Array  # sqrt(mu), one number for each block
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,10 @@ class Batch:
     @property
     def shape(self) -> tuple[int, int, int]:
         return (self.k, self.k, self.count) if self.unrolled else (self.count, self.k, self.k)
+
+    @property
+    def scalar_shape(self) -> tuple[int, int, int]:
+        return (1, 1, self.count) if self.unrolled else (self.count, 1, 1)
 
     @property
     def axes(self) -> tuple[int, int]:
@@ -68,19 +73,20 @@ class Batch:
         return self.stored_product(self.product(T, self.split(X)), self.adjoint(T))
 
 
-def advance(blocks: Blocks, dX: Array, scalars: Array, batch: Batch, smooth: bool) -> tuple[Blocks, Array]:
-    """Take the step dX, update V and project it. `scalars` holds the relaxation factor and sqrt(mu).
+def advance(blocks: Blocks, dX: Array, relaxation: Array, batch: Batch, smooth: bool) -> tuple[Blocks, Array]:
+    """Take the step dX, update V and project it.
 
-    Returns the new blocks and one vector: their pull T^H (S - R) T on the consensus, then the largest entry of R.
+    Returns the new blocks and one vector: their pull T^H (S - R) T on the consensus, then the largest entry of R,
+    in units of sqrt(mu).
     """
-    relaxation, root = scalars
+    root = blocks.root
     T = (blocks.T_real, blocks.T_imaginary)
     R = blocks.R + batch.congruence(T, dX)
     V = blocks.V + relaxation * R
     Z = positive_part(V, root, batch, smooth)
     after = R + (blocks.Z - Z)
     pull = batch.congruence(batch.adjoint(T), Z - V - after)
-    return Blocks(*T, after, V, Z), jnp.append(pull, jnp.abs(R).max())
+    return Blocks(*T, after, V, Z, root), jnp.append(pull, (jnp.abs(R) / jnp.where(root > 0, root, 1)).max())
 
 
 def positive_part(V: Array, root: Array, batch: Batch, smooth: bool) -> Array:

@@ -36,13 +36,13 @@ def test_other_headers(header, tmp_path):
 @pytest.mark.parametrize(
     ("tail", "cause"),
     [
-        ("if nargout > 0\n for k = 1:3\n  mpc.bus(k, 3) = 0;\n end\nend", "line 36: 'for'"),
-        ("if 1\n mpc.bus(1, 3) = @f;\nend", "line 36"),
-        ("x = now;\nmpc.bus(1, 3) = x;", "line 35: 'now'"),
-        ("mpc.gen = [30 'G1'];", "line 35: text"),
-        ("mpc.A = [30 'G1'];", "line 35: text"),
-        ("disp(evalc('mpc.bus(1, 3) = 9'));", "line 35"),
-        ("x = [now, evalc('mpc.bus(1, 3) = 9')];", "line 35"),
+        ("if nargout > 0\n for k = 1:3\n  mpc.bus(k, 3) = 0;\n end\nend", "line 35: 'for'"),
+        ("if 1\n mpc.bus(1, 3) = @f;\nend", "line 35"),
+        ("x = now;\nmpc.bus(1, 3) = x;", "line 34: 'now'"),
+        ("mpc.gen = [30 'G1'];", "line 34: text"),
+        ("mpc.A = [30 'G1'];", "line 34: text"),
+        ("disp(evalc('mpc.bus(1, 3) = 9'));", "line 34"),
+        ("x = [now, evalc('mpc.bus(1, 3) = 9')];", "line 34"),
         ("end\nfunction y = abs(x)\n y = 0;\nend", "its own 'abs'"),
     ],
 )

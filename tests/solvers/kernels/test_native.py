@@ -35,7 +35,7 @@ batch = projection.Batch(8, 3)
 kernel = compilation.kernel(batch, True, devices.find_device("cpu"))
 with jax.enable_x64(True):
     ones = np.ones(batch.shape)
-    assert np.isfinite(kernel(projection.Blocks(*[ones] * 5), ones, np.ones(2))[1]).all()
+    assert np.isfinite(kernel(projection.Blocks(*[ones] * 5, np.ones(batch.scalar_shape)), ones, np.ones(()))[1]).all()
 """
 
 

@@ -27,7 +27,7 @@ def test_projection_agrees_with_eigendecomposition(root, size):
     V = size * np.random.default_rng(0).normal(size=(sizes**2).sum())
     batches = Batches(sizes, find_device("cpu"))
     batches.compile(root > 0)
-    batches.load(identity_blocks(sizes), 0 * V, V, root)
+    batches.load(identity_blocks(sizes), 0 * V, V, np.full(len(sizes), root))
     batches.advance(np.zeros(batches.length), 0.0)
     for Z, state in zip(matrices(batches.read("Z"), sizes), matrices(V, sizes), strict=True):
         values, vectors = np.linalg.eigh(state)
@@ -42,7 +42,7 @@ def test_the_kernel_and_the_host_apply_the_same_metric():
     T, step = np.random.default_rng(1).normal(size=(2, (sizes**2).sum()))
     batches = Batches(sizes, find_device("cpu"))
     batches.compile(True)
-    batches.load(T, 0 * T, 0 * T, 1.0)
+    batches.load(T, 0 * T, 0 * T, np.ones(len(sizes)))
     padded = np.zeros(batches.length)
     padded[batches.slots] = step
     pull, residual = batches.advance(padded, 0.0)
