@@ -22,7 +22,7 @@ _SECOND_NEIGHBOURS_SHARE = 0.03
 _NEGLIGIBLE = 1e-3  # of the highest score
 _MOST_ROUNDS = 7
 _LEAST_GAIN = 0.05  # of the gap, for a round to have paid
-_REFRESHES = 30  # that a round is expected to take
+_REFRESHES = 16  # that a round is expected to take
 _ROUNDS_SHARE = 0.6  # of the work that is left, for one round
 
 

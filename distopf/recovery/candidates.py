@@ -53,27 +53,25 @@ def cheaper(best: Candidate | None, other: Candidate | None) -> Candidate | None
 
 
 def polish(
-    run: Run, model: Model, starts: list[Start], bound: float, best: Candidate | None = None
+    run: Run, model: Model, starts: list[Start], bound: float, best: Candidate | None = None, widely: bool = False
 ) -> Candidate | None:
-    """The best local optimum from the starts. It stops at one that is within delta of the bound.
+    """The best local optimum from the starts, and from others if none of them gives a point.
 
-    Given the `best` so far, only the first start is tried: the others have had their turn.
+    A wide gap may be a poor local optimum. So with `widely`, a small network gets every start until one is within delta.
     """
-    attempts = iter(starts[:1]) if best else _with_fallbacks(model, starts)
     with run.interruptible():
         run.check()
         with run.clock.paused():
             from distopf.recovery.polish import Polisher
         polisher = Polisher(model, lambda: run.remaining() <= 0)
-        for start in attempts:
+        for start in _with_fallbacks(model, starts):
             point, prices = polisher.polish(start.point, start.near)
             best = cheaper(best, checked(model, point, f"polish from {start.source}", run.options, prices))
             run.report("polish", bound, relative_gap(best.objective, bound) if best else None)
             if best and within_delta(best.objective, bound, run.options.delta, model.dispatch.unit):
                 break
             run.check()
-            # A wide gap may be a poor local optimum, so small networks get more starts; large ones if all else fails.
-            if best and model.network.buses > _SMALL:
+            if best and not (widely and model.network.buses <= _SMALL):
                 break
     return best
 

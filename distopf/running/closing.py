@@ -40,7 +40,8 @@ def polished_point(run: Run, engine: Engine, study: Study, first: Solution, star
     loop = begin_loop(run, first)
     if not options.effort and not starts:
         loop = run_loop(run, engine, first, loop)
-    best = polish(run, study.as_read, starts or polish_starts(study, first, loop, options), first.bound.value)
+    starts = starts or polish_starts(study, first, loop, options)
+    best = polish(run, study.as_read, starts, first.bound.value, widely=not options.effort)
     if options.effort and not best:
         # Once there is a point the loop has nothing to add, so here it is the last resort.
         loop = run_loop(run, engine, first, loop, raises=0)
@@ -55,7 +56,7 @@ def polished_point(run: Run, engine: Engine, study: Study, first: Solution, star
         is_open = not best or Outcome(state.solution, best).leaves_gap(options.delta)
         if state.solution is not before and is_open and not state.bound.infeasible:
             starts = polish_starts(study, state.solution, None, options)
-            best = polish(run, study.as_read, starts, state.bound.value, best)
+            best = polish(run, study.as_read, starts, state.bound.value, best, widely=stage is add_stars)
     return Outcome(state.solution, best, loop)
 
 
@@ -99,7 +100,9 @@ def certified_point(run: Run, engine: Engine, study: Study, first: Solution, sto
 def _guide(run: Run, study: Study, solution: Solution) -> Candidate | None:
     """A local optimum that is not reported. Its cost says how far the bound can rise."""
     alone = study.only_bounded()
-    return polish(run, alone.bounded, polish_starts(alone, solution, None, run.options), solution.bound.value)
+    return polish(
+        run, alone.bounded, polish_starts(alone, solution, None, run.options), solution.bound.value, widely=True
+    )
 
 
 def _goal(best: Candidate | None, delta: float, first: Solution) -> Goal:

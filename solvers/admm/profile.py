@@ -14,7 +14,7 @@ _DISCOUNT = 0.05  # and the rest at this rate.
 
 @native
 def profile_of(residual_sizes: Floats, shares: Floats, factors: Floats, root: float, reach: float) -> Floats:
-    """The largest distance for each factor on `root`, then the added gap for each. `shares` are the blocks' of the gap."""
+    """The largest distance for each factor on `root`, then the added gap. `shares` are the blocks' of the gap."""
     profile = np.zeros(2 * len(factors))
     for i, factor in enumerate(factors):
         distances = residual_norms(residual_sizes, factor - 1) / (factor * root)
