@@ -16,9 +16,12 @@ from distopf.record import record_from
 from distopf.result import Result
 
 
-def load(source: CaseSource) -> Case:
-    """Read and check a case: a path, a packaged case's name, a PYPOWER dict, a pandapower net or a Case."""
-    return load_case(source)
+def load(source: CaseSource, costs: PathLike | None = None) -> Case:
+    """Read and check a case: a path, a packaged case's name, a PYPOWER dict, a pandapower net or a Case.
+
+    `costs` is a table of generators' costs, which takes the place of the case's own.
+    """
+    return load_case(source, costs)
 
 
 def bound(case: CaseSource, **options: Unpack[SolveOptions]) -> Result:
@@ -37,7 +40,11 @@ def certify(case: CaseSource, **options: Unpack[CertifyOptions]) -> Result:
 
 
 def verify(
-    case: CaseSource, result: Result | Mapping[str, Any] | PathLike, **allowed: Unpack[Tolerances]
+    case: CaseSource,
+    result: Result | Mapping[str, Any] | PathLike,
+    *,
+    costs: PathLike | None = None,
+    **allowed: Unpack[Tolerances],
 ) -> Verification:
     """Recompute a result's claims from the case, without the solver. The answer is true when all of them hold.
 
@@ -50,7 +57,7 @@ def verify(
         result = Result.load(result)
     if not isinstance(result, Result):
         result = record_from(Result, result, "the result")
-    return verify_result(load_case(case), result, {name: getattr(checked, name) for name in allowed})
+    return verify_result(load_case(case, costs), result, {name: getattr(checked, name) for name in allowed})
 
 
 def _execute(command: str, case: CaseSource, options: Mapping[str, Any]) -> Result:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypedDict
 
 from distopf.cases.case import Case
-from distopf.options import BackendName, Device, Metric, Objective, PathLike, Recovery, Weights
+from distopf.options import BackendName, Device, FlowLimit, Metric, Objective, PathLike, Recovery, Weights
 from distopf.progress import Progress
 from distopf.result import Result
 from distopf.state import State
@@ -16,6 +16,8 @@ class ProblemOptions(TypedDict, total=False):
     """Of every function that solves."""
 
     objective: Objective
+    flow_limit: FlowLimit
+    costs: PathLike | None
     delta: float | str
     tol: float
     tighten: bool

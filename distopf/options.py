@@ -12,6 +12,7 @@ from distopf.errors import InputError
 
 PathLike = str | os.PathLike[str]
 Objective = Literal["cost", "loss"]
+FlowLimit = Literal["power", "current"]
 Weights = Literal["adaptive", "paper"]
 Recovery = Literal["laplacian", "local"]
 BackendName = Literal["admm", "mosek", "scs", "clarabel"]
@@ -20,6 +21,7 @@ Device = Literal["cpu", "gpu"]
 
 CHOICES = {
     "objective": get_args(Objective),
+    "flow_limit": get_args(FlowLimit),
     "weights": get_args(Weights),
     "recovery": get_args(Recovery),
     "backend": get_args(BackendName),
@@ -33,7 +35,7 @@ _MAY_BE_NONE = ("time_limit",)
 _DECISIVE = (
     *("objective", "weights", "recovery", "backend", "metric", "polish", "tighten", "delta", "merge_below"),
     *_POSITIVE,
-    *("effort", "max_clique"),
+    *("effort", "max_clique", "flow_limit"),
 )
 
 
@@ -42,6 +44,8 @@ class Options:
     """docs/commands.md explains each, and keywords.py gives the types that a caller may pass."""
 
     objective: str = "cost"
+    flow_limit: str = "power"
+    costs: PathLike | None = None
     delta: float = 0.005
     flow_tol: float = 1.0
     injection_tol: float = 1.0

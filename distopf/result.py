@@ -11,12 +11,14 @@ from distopf.cases.case import Case
 from distopf.errors import InputError
 from distopf.files import decode, read_bytes, write_text
 from distopf.output.matpower import solved_case_text
+from distopf.output.pandapower_results import write_results
 from distopf.output.report import report_page
 from distopf.output.summary import summary
 from distopf.record import Record, record_from
 from distopf.state import State
 
 _INDEX = {"bus": ["id"], "gen": ["bus"], "branch": ["from", "to"], "dcline": ["from", "to"]}
+_LABELS = ("in_service", "name", "element", "index")
 _MOST_BYTES = 2**30  # a chain of probes on a large grid runs to a few hundred MiB
 
 
@@ -40,8 +42,12 @@ class Result(Record):
         frames = {}
         for name, index in _INDEX.items():
             frame = pandas.DataFrame(getattr(self, name) or {column: [] for column in index}).set_index(index)
-            frames[name] = frame.astype({column: float for column in frame if column != "in_service"})
+            frames[name] = frame.astype({column: float for column in frame if column not in _LABELS})
         return frames
+
+    def to_pandapower(self, net: Any) -> None:
+        """Fill the res_ tables of the net that was solved, as runopp would."""
+        write_results(self, net)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write JSON, a solved MATPOWER case or a report, as the name ends in .json, .m or .html."""

@@ -5,7 +5,13 @@ from typing import NotRequired, TypedDict
 Figure = float | None  # None where it is not known
 
 
-class BusRow(TypedDict):
+class _Labels(TypedDict, total=False):
+    name: str  # if the case has names
+    element: str  # for a pandapower net: its table,
+    index: int  # and the index there
+
+
+class BusRow(_Labels):
     id: int
     in_service: bool
     vm: Figure
@@ -18,7 +24,7 @@ class BusRow(TypedDict):
     vmax: Figure
 
 
-class GenRow(TypedDict):
+class GenRow(_Labels):
     bus: int
     in_service: bool
     pg: Figure
@@ -32,7 +38,7 @@ class GenRow(TypedDict):
 _Ends = TypedDict("_Ends", {"from": int, "to": int})  # `from` is a keyword
 
 
-class BranchRow(_Ends):
+class BranchRow(_Ends, _Labels):
     in_service: bool
     pf: Figure
     qf: Figure
@@ -43,10 +49,11 @@ class BranchRow(_Ends):
     mu_angmin: Figure
     mu_angmax: Figure
     rate: Figure
+    loading: Figure  # not in format 1
     weight: NotRequired[float]
 
 
-class DcLineRow(_Ends):
+class DcLineRow(_Ends, _Labels):
     in_service: bool
     pf: Figure
     pt: Figure

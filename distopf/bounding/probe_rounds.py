@@ -31,6 +31,9 @@ _NARROWED = 0.6  # the share of its squared diagonal under which a port's probes
 _DISTRUST = 0.2  # on the score of a port whose probes did not; it grows back by half each round
 _ITERATIONS = 55  # that a probe is expected to take
 _FEWEST_PROBES = 12  # with work for fewer, a round moves nothing
+# A gap of several deltas seldom closes in fewer probes than
+_PROBES_PER_DELTA = 20  # this many for each. But progress can be sudden, so they are tried anyway if there is work for
+_ENOUGH_TO_TRY = 150  # this many.
 _MOST_NUMBERS = 1.5e7  # in all probes' certificates, which keeps a result under 400 MB
 _WARM_GAP = 1.0  # of the gap that is left: a start from the last round's path is at least this shallow
 
@@ -45,6 +48,8 @@ class _Progress:
 
 def add_probes(run: Run, engine: Engine, state: Tightening, goal: Goal) -> Tightening:
     if not (state.may_go_on(run, goal) and np.isfinite(goal.cost)) or run.options.metric == "fixed":
+        return state
+    if _affordable(state) < min(_PROBES_PER_DELTA * state.gap(goal) / max(run.options.delta, 1e-9), _ENOUGH_TO_TRY):
         return state
     progress = _Progress(np.ones(len(state.setting.ports.bus)))
     with run.interruptible():

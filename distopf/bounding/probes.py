@@ -20,7 +20,7 @@ _LONGEST_WAY = 3.0  # per unit: the objective is scaled as if the end were no fu
 _LEAST_GAIN = 0.1  # of the way from the old end to the relaxation's own value
 _ACCURACY = 0.08  # of the way that the probe has come
 _NEARLY_FEASIBLE = 0.05  # an iterate's excess over its gap, or over the way
-_MOST_REFRESHES = 20
+_MOST_ITERATIONS = 110  # twice the usual; a probe that needs more has met a part of the relaxation with no interior
 _SAFETY = 1e-5  # per unit: an end is moved out by this, for another machine's rounding and to keep a box open
 
 
@@ -60,7 +60,7 @@ class Prober:
         seen = [np.full(self.watched.shape[0], np.nan)]
         best = None
         iterations = 0
-        for count, iterate in enumerate(Path().follow(backend, problem, [self.capped.start(1.0)]), 1):
+        for iterate in Path().follow(backend, problem, [self.capped.start(1.0)]):
             iterations += iterate.iterations
             value = iterate.objective / weight + target.side * constant
             gap = (abs(iterate.gap) + iterate.excess) / weight
@@ -68,7 +68,7 @@ class Prober:
                 seen.append(self.watched @ relaxation.lifted(iterate.point.x))
             if iterate.excess / weight < _NEARLY_FEASIBLE * (now - old) and value < old + _LEAST_GAIN * (now - old):
                 break
-            last = count >= _MOST_REFRESHES
+            last = iterations >= _MOST_ITERATIONS
             if iterate.point.y[-1] > 0 and (gap < _ACCURACY * max(now - value, 1e-4) or last):
                 probe = self._certified(target, iterate, weight)
                 if probe.side * probe.end > (best.side * best.end if best else old):

@@ -16,7 +16,12 @@ Table = NDArray[np.float64]
 TABLES = ("bus", "gen", "branch", "gencost", "dcline", "dclinecost")
 INPUT_COLUMNS = {"bus": Bus.VMIN + 1, "gen": Gen.APF + 1, "branch": Branch.ANGMAX + 1, "dcline": DcLine.LOSS1 + 1}
 
-MODELLED_EXTRAS = ("branch_g",)  # fields beyond MATPOWER's that are part of the problem
+# Fields beyond MATPOWER's that are part of the problem, each with a row per branch, and their columns.
+MODELLED_EXTRAS = {
+    "branch_g": 1,  # the real counterpart of BR_B, as in a transformer's iron losses
+    "branch_shunts": 4,  # G and B in per unit at the from bus, then at the to bus, which flow as part of the branch
+    "branch_current": 2,  # per end: its current may be RATE_A times this, at 1 p.u. Two zeros keep RATE_A on power
+}
 
 # What the problem depends on, as against stored solutions and labels.
 PROBLEM_COLUMNS = {
@@ -42,6 +47,7 @@ class Case:
     extra: dict[str, Any] = field(default_factory=dict)  # the other fields, kept for export
     _lines: dict[str, NDArray[Any]] = field(default_factory=dict)  # the line that set each element
     _doubts: list[str] = field(default_factory=list)  # what the reader assumed, for a result's warnings
+    _origins: dict[str, list[tuple[str, int]]] = field(default_factory=dict)  # each row's table and index in a net
 
     def __repr__(self) -> str:
         return f"<Case {self.name}: {len(self.bus)} buses, {len(self.gen)} generators, {len(self.branch)} branches>"
@@ -78,15 +84,29 @@ def bus_rows(case: Case, numbers: Table) -> NDArray[np.int64]:
     return np.where(known[rows] == numbers, rows, -1)
 
 
-def branch_conductance(case: Case) -> Table:
-    """pandapower gives transformers' iron losses as `branch_g`, the real counterpart of BR_B."""
-    return np.ravel(case.extra.get("branch_g", np.zeros(len(case.branch)))).astype(float)
+def branch_extra(case: Case, name: str) -> Table:
+    """One of MODELLED_EXTRAS, or zeros."""
+    shape = (len(case.branch), MODELLED_EXTRAS[name])
+    return np.array(case.extra[name], float).reshape(shape) if name in case.extra else np.zeros(shape)
+
+
+def names_of(case: Case, table: str) -> list[str] | None:
+    """From a field such as bus_name, if it has one name for each row."""
+    stored = case.extra.get(f"{table}_name")
+    rows = getattr(stored, "rows", None)
+    names = [name for row in rows for name in row] if rows is not None else stored
+    if not isinstance(names, list | tuple | np.ndarray) or len(names) != len(getattr(case, table)):
+        return None
+    return [str(name).strip() for name in names] if all(isinstance(name, str) for name in names) else None
 
 
 def fingerprint(case: Case) -> str:
     """SHA-256 of the numbers that define the problem, however the file spells them."""
     digest = hashlib.sha256()
     tables = [getattr(case, name)[:, PROBLEM_COLUMNS.get(name, slice(None))] for name in TABLES]
-    for table in (np.array([case.base_mva]), branch_conductance(case), *tables):
+    later = [branch_extra(case, name) for name in ("branch_shunts", "branch_current")]
+    if any(table.any() for table in later):  # a case without them keeps the fingerprint that format 1 gave it
+        tables += later
+    for table in (np.array([case.base_mva]), branch_extra(case, "branch_g"), *tables):
         digest.update(f"{len(table)};".encode() + np.ascontiguousarray(table + 0.0, "<f8").tobytes())
     return digest.hexdigest()

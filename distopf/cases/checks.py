@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from distopf.cases.case import PROBLEM_COLUMNS, Case, bus_rows, fault
+from distopf.cases.case import MODELLED_EXTRAS, PROBLEM_COLUMNS, Case, bus_rows, fault
 from distopf.cases.fields import place
 from distopf.columns import NONE, Branch, Bus, DcLine, Gen
 from distopf.errors import InputError
@@ -99,10 +99,14 @@ def _check_fields(case: Case) -> None:
         raise InputError(
             f"{place(case.name, case._lines, 'baseMVA')}: baseMVA = {case.base_mva} must be a positive number"
         )
-    if "branch_g" in case.extra:
-        values = np.ravel(case.extra["branch_g"])
-        if values.dtype.kind not in "iuf" or len(values) != len(case.branch) or not np.isfinite(values).all():
-            raise InputError(f"{place(case.name, case._lines, 'branch_g')}: branch_g needs one number per branch")
+    for field in MODELLED_EXTRAS.keys() & case.extra.keys():
+        values = np.asarray(case.extra[field])
+        columns = MODELLED_EXTRAS[field]
+        shaped = values.shape == (len(case.branch), columns) or (columns == 1 and values.size == len(case.branch))
+        sound = shaped and values.dtype.kind in "iuf" and (abs(values) <= LARGEST).all()
+        if not sound or (field == "branch_current" and (values < 0).any()):
+            wanted = "one number" if columns == 1 else f"{columns} numbers"
+            raise InputError(f"{place(case.name, case._lines, field)}: {field} needs {wanted} per branch")
 
 
 def _has_content(value: Any) -> bool:

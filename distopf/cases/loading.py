@@ -1,21 +1,31 @@
 """A checked Case from whatever the user holds."""
 
 import copy
+import json
 import os
+import re
 from collections.abc import Mapping
 from typing import Any
 
-from distopf.cases import matfile, mfile
+from distopf.cases import matfile, mfile, pyfile
 from distopf.cases.case import Case
 from distopf.cases.checks import check_case
 from distopf.cases.conventions import follow_pypower, warn_of_unknown_source
+from distopf.cases.cost_table import apply_costs
 from distopf.cases.fields import case_from_fields, complete_tables
 from distopf.cases.locate import locate
+from distopf.cases.other_formats import refuse_other_formats
+from distopf.cases.pandapower.conversion import convert
+from distopf.cases.pandapower.json_file import is_pandapower, net_from_json
+from distopf.cases.powermodels import is_powermodels, read_powermodels
+from distopf.cases.psse.network import read_raw
 from distopf.errors import InputError
 from distopf.files import decode, read_bytes
 
+_RAW_HEADER = re.compile(r"\s*(?:@!IC|[01]\s*,\s*[0-9.]+\s*,\s*[0-9]{2}\b)")
 
-def load_case(source: Any) -> Case:
+
+def load_case(source: Any, costs: str | os.PathLike[str] | None = None) -> Case:
     """The tables are always copies, so later changes to `source` do not reach them."""
     if isinstance(source, Case):
         case = copy.copy(source)
@@ -26,17 +36,20 @@ def load_case(source: Any) -> Case:
         except MemoryError:
             raise InputError(f"{source}: there is not enough memory to read it") from None
     elif type(source).__name__ == "pandapowerNet":
-        from distopf.cases.pandapower_net import convert
-
-        case = case_from_fields(convert(source), source.get("name") or "pandapower net", {})
+        case = convert(source, source.get("name") or "pandapower net")
     elif isinstance(source, Mapping):
-        case = case_from_fields(source, "case dict", {})
-        follow_pypower(case)
+        case = (
+            read_powermodels(dict(source), "case dict")
+            if is_powermodels(source)
+            else _from_pypower(source, "case dict")
+        )
     else:
         raise InputError(
             f"a case is a path, a name, a Case, a PYPOWER dict or a pandapower net, not {type(source).__name__}"
         )
     check_case(case)
+    if costs is not None:
+        apply_costs(case, costs)
     return case
 
 
@@ -44,9 +57,52 @@ def _read(name: str) -> Case:
     path = locate(name)
     shown = str(path) if os.path.dirname(name) else path.name
     data = read_bytes(path)
-    if path.suffix.lower() == ".mat" or data.startswith((b"MATLAB 5.0", b"MATLAB 7.3")):
+    ending = path.suffix.lower()
+    if ending == ".mat" or data.startswith((b"MATLAB 5.0", b"MATLAB 7.3")):
         case = case_from_fields(matfile.read_fields(data, shown), shown, {})
         warn_of_unknown_source(case)
         return case
-    fields, lines = mfile.read_fields(decode(data, shown, guess=True), shown)
+    refuse_other_formats(path, data, shown)
+    text = decode(data, shown, guess=True)
+    if ending == ".raw" or _RAW_HEADER.match(text):
+        return read_raw(text, shown)
+    if ending == ".json" or text.lstrip().startswith("{"):
+        return _from_json(text, shown)
+    if ending == ".py":
+        return _from_pypower(pyfile.read_fields(text, shown), shown)
+    fields, lines = mfile.read_fields(text, shown)
     return case_from_fields(fields, shown, lines)
+
+
+def _from_pypower(fields: Mapping[str, Any], name: str) -> Case:
+    case = case_from_fields(fields, name, {})
+    follow_pypower(case)
+    return case
+
+
+def _from_json(text: str, name: str) -> Case:
+    try:
+        stored = json.loads(text, object_pairs_hook=_without_repeats)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{name}, line {error.lineno}: not valid JSON: {error.msg}") from None
+    except RecursionError:
+        raise InputError(f"{name}: nested deeper than Python's parser allows") from None
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
+    if is_pandapower(stored):
+        return convert(net_from_json(stored, name), name)
+    if is_powermodels(stored):
+        return read_powermodels(stored, name)
+    if isinstance(stored, dict) and "certificate" in stored:
+        raise InputError(f"{name}: is a distopf result, where a case is needed")
+    raise InputError(f"{name}: is JSON, but neither PowerModels' nor pandapower's")
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """The last would silently take the place of the others."""
+    found: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in found:
+            raise ValueError(f"the key {key!r:.40} stands twice in one object")
+        found[key] = value
+    return found

@@ -14,28 +14,35 @@ from distopf.files import MOST_BYTES
 from distopf.matlab.syntax import MOST_NESTING
 from distopf.matlab.values import Cell
 
-_COMPRESSED = 15
+_COMPRESSED = 15  # the type of a data element
+_HDF5 = b"\x89HDF"
 
 
 def read_fields(data: bytes, name: str) -> dict[str, Any]:
-    from scipy.io import loadmat
-
-    if data.startswith(b"MATLAB 7.3"):
-        raise InputError(f"{name}: version 7.3 .mat files are not supported; save it with -v7")
     if data.lstrip().startswith((b"# Created by Octave", b"# name:", b"Octave-1-")):
         raise InputError(f"{name}: is in Octave's own format; in Octave, load it and save it again with -v7")
     try:
-        _check_unpacked_size(data)
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", UserWarning)
-            stored = loadmat(io.BytesIO(data))
-        variables = {key: _plain(value, 0) for key, value in stored.items() if not key.startswith("__")}
+        variables = _variables(data)
     except MemoryError:
         raise
-    except Exception as error:  # SciPy raises a dozen kinds on damaged files
+    except Exception as error:  # SciPy and h5py raise a dozen kinds on damaged files
         raise InputError(f"{name}: not a readable .mat file: {error}") from None
     found = find_struct(variables, name)
     return variables[found] if found else variables
+
+
+def _variables(data: bytes) -> dict[str, Any]:
+    if _HDF5 in (data[:4], data[512:516]):
+        from distopf.cases.hdf5 import read_variables
+
+        return read_variables(data)
+    from scipy.io import loadmat
+
+    _check_unpacked_size(data)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        stored = loadmat(io.BytesIO(data))
+    return {key: _plain(value, 0) for key, value in stored.items() if not key.startswith("__")}
 
 
 def _check_unpacked_size(data: bytes) -> None:

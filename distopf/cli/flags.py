@@ -11,7 +11,9 @@ Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
 def _choice(name: str, text: str) -> Decorator:
-    return click.option(f"--{name}", type=click.Choice(CHOICES[name]), help=f"{text}  [default: {CHOICES[name][0]}]")
+    return click.option(
+        f"--{name.replace('_', '-')}", type=click.Choice(CHOICES[name]), help=f"{text}  [default: {CHOICES[name][0]}]"
+    )
 
 
 AS_JSON = click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the summary.")
@@ -19,8 +21,11 @@ QUIET = click.option("--quiet", "-q", is_flag=True, help="Show no progress.")
 MERGE = click.option(
     "--merge-below", metavar="Z", help="Contract lines of impedance under Z p.u., and bound that smaller network."
 )
+COSTS = click.option("--costs", metavar="FILE", help="A table of generators' costs, as CSV or .xlsx.")
 
 PROBLEM = [
+    COSTS,
+    _choice("flow_limit", "current takes ratings as limits on current."),
     _choice("objective", "loss minimises total active generation, in MW."),
     click.option("--delta", metavar="D", help="The gap that counts as solved, as 0.5% or 0.005.  [default: 0.5%]"),
     click.option("--tol", metavar="T", help="Relative accuracy to which the relaxation is solved.  [default: 1e-6]"),

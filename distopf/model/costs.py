@@ -24,7 +24,10 @@ class Curve:
 
 def check_cost_tables(case: Case) -> None:
     if len(case.gen) and not len(case.gencost):
-        raise InputError(f"{case.name}: has no gencost. If the file is whole, minimise losses with --objective loss")
+        raise InputError(
+            f"{case.name}: has no gencost. If the file is whole, give a table of costs with --costs, "
+            "or minimise losses with --objective loss"
+        )
     if len(case.gencost) not in (len(case.gen), 2 * len(case.gen)):
         cause = (
             f"gencost has {len(case.gencost)} rows for {len(case.gen)} generators; it needs as many or twice as many"

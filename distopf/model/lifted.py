@@ -68,7 +68,10 @@ class Model:
 
 def build_model(case: Case, objective: str = "cost", tighten: bool = False) -> Model:
     net = build_network(case)
-    dispatch = build_dispatch(case, net, objective)
+    return model_of(net, build_dispatch(case, net, objective), tighten)
+
+
+def model_of(net: Network, dispatch: Dispatch, tighten: bool) -> Model:
     n = net.buses
     lines = np.arange(len(net.f))
     lifted = n + 2 * len(lines)
@@ -89,10 +92,31 @@ def build_model(case: Case, objective: str = "cost", tighten: bool = False) -> M
         *_angle_limits(net, across),
         Limits(side.matrix @ u, side.lo, side.hi, side.keys),
         *(valid_cuts(net, w, across) if tighten else []),
+        _current_limits(net, w, across),
     ]
-    return Model(
-        net, dispatch, balance.tocsr(), net.load + dispatch.standing_loss, flow, np.tile(net.rate, 2), stacked(families)
+    # A tie's current does not follow from the voltages. The bound takes the limit on power that its limit implies.
+    rate = np.tile(net.rate, 2)
+    tie_ends = np.r_[net.ties, len(lines) + net.ties]
+    rate[tie_ends] = np.minimum(rate, net.current * net.vmax[np.r_[net.f, net.t]])[tie_ends]
+    return Model(net, dispatch, balance.tocsr(), net.load + dispatch.standing_loss, flow, rate, stacked(families))
+
+
+def _current_limits(net: Network, w: sp.csr_array, across: sp.csr_array) -> Limits:
+    """|I|^2 = |y_f V_f + y_t V_t|^2 is linear in z. A limit that no voltages can reach is left out."""
+    line = np.tile(np.arange(len(net.f)), 2)
+    on_from = np.r_[net.yff, net.ytf]
+    on_to = np.r_[net.yft, net.ytt]
+    most = abs(on_from) * net.vmax[net.f[line]] + abs(on_to) * net.vmax[net.t[line]]
+    ends = np.flatnonzero((net.current < most) & ~np.isin(line, net.ties))
+    line = line[ends]
+    squared = (
+        scaled(abs(on_from[ends]) ** 2, w[net.f[line]])
+        + scaled(abs(on_to[ends]) ** 2, w[net.t[line]])
+        + real(scaled(2 * on_from[ends] * on_to[ends].conj(), across[line]))
     )
+    scale = 1 / most[ends]
+    names = keys(Kind.CURRENT_LIMIT, net.branch_rows[line], ends >= len(net.f))
+    return limits(scaled(scale, squared), -np.inf, scale * net.current[ends] ** 2, names)
 
 
 def _angle_limits(net: Network, across: sp.csr_array) -> list[Limits]:

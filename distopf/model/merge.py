@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distopf.cases.case import Case, branch_conductance, bus_rows
+from distopf.cases.case import Case, branch_extra, bus_rows
 from distopf.cases.checks import in_service
 from distopf.columns import NONE, Branch, Bus, DcLine, Gen
 from distopf.model.arrays import Ints
@@ -46,8 +46,11 @@ def merge_buses(case: Case, below: float) -> Merge:
     merged = case.copy()
     sums = merged.bus[:, Bus.PD : Bus.BS + 1]
     np.add.at(sums, into[absorbed], sums[absorbed])
-    np.add.at(merged.bus[:, Bus.BS], into[f[inside]], branch[inside, Branch.BR_B] * case.base_mva)
-    np.add.at(merged.bus[:, Bus.GS], into[f[inside]], branch_conductance(case)[inside] * case.base_mva)
+    at_ends = branch_extra(case, "branch_shunts")
+    conductance = branch_extra(case, "branch_g")[:, 0] + at_ends[:, 0] + at_ends[:, 2]
+    susceptance = branch[:, Branch.BR_B] + at_ends[:, 1] + at_ends[:, 3]
+    np.add.at(merged.bus[:, Bus.GS], into[f[inside]], conductance[inside] * case.base_mva)
+    np.add.at(merged.bus[:, Bus.BS], into[f[inside]], susceptance[inside] * case.base_mva)
     merged.bus[into[absorbed], Bus.VMIN] = vmin[group[absorbed]]
     merged.bus[into[absorbed], Bus.VMAX] = vmax[group[absorbed]]
     merged.bus[absorbed, Bus.BUS_TYPE] = NONE

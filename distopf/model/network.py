@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from distopf.cases.case import Case, branch_conductance, bus_rows, fault
+from distopf.cases.case import Case, branch_extra, bus_rows, fault
 from distopf.cases.checks import in_service
 from distopf.columns import REF, Branch, Bus
 from distopf.model.arrays import Complexes, Floats, Ints
@@ -36,7 +36,8 @@ class Network:
     yft: Complexes
     ytf: Complexes
     ytt: Complexes
-    rate: Floats  # infinite where there is no limit, as are the angle limits
+    rate: Floats  # on apparent power; infinite where there is no limit, as are the others
+    current: Floats  # its limits at every from end, then at every to end
     amin: Floats
     amax: Floats
     ties: Ints
@@ -68,8 +69,12 @@ def build_network(case: Case) -> Network:
     series = np.divide(1, impedance, out=np.zeros_like(impedance), where=impedance != 0)
     turns = np.where(branch[:, Branch.TAP] == 0, 1, branch[:, Branch.TAP])
     tap = turns * np.exp(1j * np.deg2rad(branch[:, Branch.SHIFT]))
-    ytt = series + (branch_conductance(case)[branch_rows] + 1j * branch[:, Branch.BR_B]) / 2
+    ytt = series + (branch_extra(case, "branch_g")[branch_rows, 0] + 1j * branch[:, Branch.BR_B]) / 2
     rate, amin, amax = branch[:, [Branch.RATE_A, Branch.ANGMIN, Branch.ANGMAX]].T
+    rate = np.where((rate == 0) | (rate >= 1e10), np.inf, rate / base)
+    of_rate = branch_extra(case, "branch_current")[branch_rows]
+    on_current = of_rate.any(1)
+    at_ends = branch_extra(case, "branch_shunts")[branch_rows]
     unlimited = (amin == 0) & (amax == 0)
 
     ties = np.flatnonzero(impedance == 0)
@@ -93,11 +98,12 @@ def build_network(case: Case) -> Network:
         t=t,
         series=series,
         tap=tap,
-        yff=ytt / turns**2,
+        yff=ytt / turns**2 + (at_ends[:, 0] + 1j * at_ends[:, 1]),
         yft=-series / tap.conj(),
         ytf=-series / tap,
-        ytt=ytt,
-        rate=np.where((rate == 0) | (rate >= 1e10), np.inf, rate / base),
+        ytt=ytt + (at_ends[:, 2] + 1j * at_ends[:, 3]),
+        rate=np.where(on_current, np.inf, rate),
+        current=(rate[:, None] * np.where(of_rate > 0, of_rate, np.inf)).T.ravel(),
         amin=np.where(unlimited | (amin <= -360), -np.inf, np.deg2rad(amin)),
         amax=np.where(unlimited | (amax >= 360), np.inf, np.deg2rad(amax)),
         ties=ties,

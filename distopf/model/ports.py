@@ -95,6 +95,7 @@ def case_boxes(model: Model, ports: Ports) -> Boxes:
     hi[:, 0] = net.vmax[ports.bus] ** 2 * (1 + _WIDENING)
 
     carried = net.vmax[ports.bus] * (ports.current_size @ model.reach)
+    carried[ports.injections :] = np.minimum(carried[ports.injections :], net.current * net.vmax[np.r_[net.f, net.t]])
     most = np.minimum(carried, ports.rate) * (1 + _WIDENING)
     lo[:, 1:] = -most[:, None]
     hi[:, 1:] = most[:, None]

@@ -38,7 +38,7 @@ def true_ranges(net: Network, dispatch: Dispatch, largest: Floats, balance: sp.c
     _limit_rated_ties(ranges, net, dispatch)
 
     # Summed over the buses that ties join, those ties' flows cancel, so they do not hide the generators' ranges.
-    free = net.ties[np.isinf(net.rate[net.ties])]
+    free = net.ties[np.isinf(_tie_rates(net))]
     pools = components(net.buses, net.f[free], net.t[free])
     by_node = _summing(net.node)
     by_pool = _summing(pools)
@@ -52,6 +52,12 @@ def true_ranges(net: Network, dispatch: Dispatch, largest: Floats, balance: sp.c
     _limit_free_ties(ranges, net, dispatch, by_node @ (abs(balance) @ _without_ties(ranges, dispatch) + abs(demand)))
     _limit_piecewise_costs(ranges, dispatch, lifted)
     return ranges
+
+
+def _tie_rates(net: Network) -> Floats:
+    """The most apparent power at one of each tie's ends."""
+    by_current = (net.current * net.vmax[np.r_[net.f, net.t]]).reshape(2, -1).min(0)
+    return np.minimum(net.rate, by_current)[net.ties]
 
 
 def _summing(groups: Ints) -> sp.csr_array:
@@ -74,16 +80,16 @@ def _without_ties(ranges: Ranges, dispatch: Dispatch) -> Floats:
 
 def _limit_rated_ties(ranges: Ranges, net: Network, dispatch: Dispatch) -> None:
     """What enters a tie is its series flow and its charging."""
-    charging = abs(net.yff[net.ties]) * net.vmax[net.f[net.ties]] ** 2
+    charging = (abs(net.yff) * net.vmax[net.f] ** 2 + abs(net.ytt) * net.vmax[net.t] ** 2)[net.ties]
     flows = _tie_flows(ranges, dispatch)
-    ranges.hi[flows] = np.tile(_MARGIN * (net.rate[net.ties] + charging), 2)
+    ranges.hi[flows] = np.tile(_MARGIN * (_tie_rates(net) + charging), 2)
     ranges.lo[flows] = -ranges.hi[flows]
 
 
 def _limit_free_ties(ranges: Ranges, net: Network, dispatch: Dispatch, entering: Floats) -> None:
     """Flow around a loop of ties does nothing. Without it, a tie carries no more than all that enters its node."""
     node = net.node[net.f[net.ties]]
-    forced = np.bincount(node, np.nan_to_num(net.rate[net.ties], posinf=0), net.nodes)
+    forced = np.bincount(node, np.nan_to_num(_tie_rates(net), posinf=0), net.nodes)
     most = 2 * (entering + np.tile(forced, 2))[np.r_[node, net.nodes + node]]
     flows = _tie_flows(ranges, dispatch)
     ranges.hi[flows] = np.minimum(ranges.hi[flows], most)

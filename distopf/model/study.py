@@ -1,11 +1,12 @@
-"""A case under one choice of objective, cuts and merging."""
+"""A case under one choice of objective, cuts, kind of flow limit and merging."""
 
+import copy
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from distopf.cases.case import Case
+from distopf.cases.case import Case, branch_extra
 from distopf.columns import Bus
 from distopf.model.arrays import Ints
 from distopf.model.lifted import Model, build_model
@@ -20,6 +21,10 @@ class Study:
     bus_map: Ints  # from a bus of `as_read` to one of `bounded`
     merging: dict[str, Any] | None  # what was merged, for the user
 
+    @classmethod
+    def of(cls, case: Case, model: Model, merging: dict[str, Any] | None = None) -> "Study":
+        return cls(case, model, model, np.arange(model.network.buses), merging)
+
     @property
     def is_merged(self) -> bool:
         """Whether the claims are about a merged network."""
@@ -27,26 +32,22 @@ class Study:
 
     def unmerged(self) -> "Study":
         """The same, with its claims about the network as read."""
-        merging = self.merging and self.merging | {"bounded": False}
-        return Study(self.case, self.as_read, self.as_read, np.arange(self.as_read.network.buses), merging)
-
-    def only_bounded(self) -> "Study":
-        """As if the network that is bounded had been read."""
-        return Study(self.case, self.bounded, self.bounded, np.arange(self.bounded.network.buses), None)
+        return Study.of(self.case, self.as_read, self.merging and self.merging | {"bounded": False})
 
     def judged(self, polished: bool) -> Model:
         """The model that a point is held to. An unpolished point knows nothing of the inside of a merged bus."""
         return self.as_read if polished else self.bounded
 
 
-def build_study(case: Case, objective: str, tighten: bool, merge_below: float) -> Study:
-    as_read = build_model(case, objective, tighten)
+def build_study(case: Case, objective: str, tighten: bool, merge_below: float, flow_limit: str = "power") -> Study:
+    limited = with_flow_limit(case, flow_limit)
+    as_read = build_model(limited, objective, tighten)
     if not merge_below:
-        return Study(case, as_read, as_read, np.arange(as_read.network.buses), None)
-    merge = merge_buses(case, merge_below)
+        return Study.of(case, as_read)
+    merge = merge_buses(limited, merge_below)
     bounded = build_model(merge.case, objective, tighten)
     numbers = case.bus[:, Bus.BUS_I].astype(int).tolist()
-    groups = dict[int, list[int]]()
+    groups: dict[int, list[int]] = {}
     for row in np.flatnonzero(merge.into != np.arange(len(numbers))):
         groups.setdefault(merge.into[row], [numbers[merge.into[row]]]).append(numbers[row])
     merging = {
@@ -58,3 +59,14 @@ def build_study(case: Case, objective: str, tighten: bool, merge_below: float) -
         "kept_branches": (merge.refused + 1).tolist(),
     }
     return Study(case, as_read, bounded, bounded.network.index[merge.into[as_read.network.bus_rows]], merging)
+
+
+def with_flow_limit(case: Case, flow_limit: str) -> Case:
+    """With "current", RATE_A limits the current at both ends, in MVA at 1 p.u., like MATPOWER's opf.flow_lim = 'I'."""
+    if flow_limit == "power":
+        return case
+    of_rate = branch_extra(case, "branch_current")
+    of_rate[~of_rate.any(1)] = 1
+    limited = copy.copy(case)
+    limited.extra = case.extra | {"branch_current": of_rate}
+    return limited

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from distopf.cases.case import INPUT_COLUMNS, Case, Table, bus_rows
+from distopf.cases.case import INPUT_COLUMNS, MODELLED_EXTRAS, Case, Table, branch_extra, bus_rows
 from distopf.cases.checks import in_service
 from distopf.columns import Branch, Bus, DcLine, Gen
 from distopf.matlab.values import Cell
+from distopf.proof.stored import NUMBER_COLUMNS
 from distopf.record import Record
 
 logger = logging.getLogger(__name__)
@@ -50,12 +51,18 @@ def solved_case_text(case: Case, result: Record, stem: str) -> str:
     ):
         live = in_service(case, name)
         tables[name][live, set_point] = tables["bus"][bus_rows(case, tables[name][live, end]), Bus.VM]
+    shift = max(1 - case.bus[:, Bus.BUS_I].min(), 0)  # MATPOWER's bus numbers begin at 1
+    for name, columns in NUMBER_COLUMNS.items():
+        tables[name][:, list(columns.values())] += shift
+    beyond_matpower = [name for name in MODELLED_EXTRAS if branch_extra(case, name).any()]
     function = re.sub(r"[^A-Za-z0-9_]", "_", stem if _IDENTIFIER.match(stem) else f"case_{stem}")
     lines = [
         f"function mpc = {function}",
         f"% Solved by distopf {result.versions['distopf']}: {result.status}: {result.message.splitlines()[0]}.",
         f"% Objective {result.objective!r}, certified lower bound {result.lower_bound!r}.",
         *["% Both are for a merged network, not for the one in this file."] * result.is_merged,
+        *[f"% Every bus number is {shift:g} higher than in the source."] * bool(shift),
+        *[f"% The network needs {', '.join(beyond_matpower)}, which MATPOWER passes over."] * bool(beyond_matpower),
         "mpc.version = '2';",
         f"mpc.baseMVA = {_number(float(case.base_mva))};",
     ]
@@ -75,6 +82,8 @@ def _solved_table(case: Case, name: str, rows: list[dict[str, Any]]) -> Table:
     source = getattr(case, name)
     table = np.pad(source, ((0, 0), (0, max(len(columns) - source.shape[1], 0))))
     table[:, INPUT_COLUMNS[name] : len(columns)] = 0
+    if name == "bus":
+        table[np.isnan(table[:, Bus.VM]), Bus.VM] = 1
     for key in rows[0] if rows else ():
         if key.upper() in columns.__members__ and key not in ("vmin", "vmax"):
             written = in_service(case, name) if name == "bus" else slice(None)

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from distopf.cases.case import names_of
 from distopf.cases.checks import in_service
 from distopf.columns import DcLine
 from distopf.model.arrays import Complexes, Floats, Ints, Kind
 from distopf.model.lifted import Model
 from distopf.model.prices import Prices
 from distopf.model.study import Study
-from distopf.proof.feasibility import OperatingPoint, branch_flows
+from distopf.proof.feasibility import OperatingPoint, branch_flows, loadings
 from distopf.proof.stored import NUMBER_COLUMNS, arriving, repeated_columns
 
 Columns = dict[str, Any]
@@ -54,6 +55,7 @@ class PointTables:
         found = {"pf": into_from.real, "qf": into_from.imag, "pt": into_to.real, "qt": into_to.imag}
         found |= zip(("mu_sf", "mu_st"), self.prices.flow.reshape(2, -1) / self.base, strict=True)
         found |= _sides(np.deg2rad(self.prices.angle), "mu_angmin", "mu_angmax")
+        found["loading"] = loadings(net, self.model.dispatch, self.point)
         columns = self._spread("branch", found, net.branch_rows)
         merged_away = np.setdiff1d(self.study.as_read.network.branch_rows, net.branch_rows)
         for column in columns.values():
@@ -88,6 +90,10 @@ class PointTables:
         lists = {key: repeated[key] for key in NUMBER_COLUMNS[table]}
         lists |= {key: list(map(finite, column.tolist())) for key, column in values.items()}
         lists |= repeated
+        if names := names_of(self.case, table):
+            lists["name"] = names
+        if (origins := self.case._origins.get(table)) and len(origins) == len(lists["in_service"]):
+            lists["element"], lists["index"] = map(list, zip(*origins, strict=True))
         return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
 
 

@@ -59,9 +59,9 @@ class _Audit:
 
     @cached_property
     def study(self) -> Study:
-        study = build_study(
-            self.case, self.options.objective, self.options.has_cuts(self.result.command), self.options.merge_below
-        )
+        options = self.options
+        tighten = options.has_cuts(self.result.command)
+        study = build_study(self.case, options.objective, tighten, options.merge_below, options.flow_limit)
         return study if self.result.is_merged else study.unmerged()
 
     @property
@@ -93,6 +93,8 @@ class _Audit:
         if result.status == "infeasible":
             return f"{name} has no operating point."
         unit = "MW of generation" if self.options.objective == "loss" else "per hour, in the case's currency"
+        if self.options.flow_limit == "current":
+            name += " with its ratings on current"
         merged = f"{name} with its lines under {self.options.merge_below:g} p.u. merged"
         parts = []
         if result.lower_bound is not None:

@@ -37,6 +37,15 @@ def branch_flows(net: Network, dispatch: Dispatch, point: OperatingPoint) -> tup
     return vf * (net.yff * vf + net.yft * vt).conj() + through, vt * (net.ytf * vf + net.ytt * vt).conj() - through
 
 
+def loadings(net: Network, dispatch: Dispatch, point: OperatingPoint) -> Floats:
+    """Per branch, in percent of its limit at the fuller end; NaN where it has none."""
+    flows = abs(np.concatenate(branch_flows(net, dispatch, point)))
+    with np.errstate(all="ignore"):
+        limit = np.minimum(np.tile(net.rate, 2), net.current * abs(point.vm[np.r_[net.f, net.t]]))
+        shares = (100 * flows / limit).reshape(2, -1).max(0)
+    return np.where(np.isinf(limit).reshape(2, -1).all(0), np.nan, shares)
+
+
 def power_surplus(net: Network, dispatch: Dispatch, point: OperatingPoint) -> Complexes:
     """Per bus, what is put in less what is taken out."""
     into_from, into_to = branch_flows(net, dispatch, point)
@@ -52,6 +61,7 @@ def violations(net: Network, dispatch: Dispatch, point: OperatingPoint) -> dict[
         V = point.voltages
         u = dispatch.settled(point.u)
         flows = abs(np.concatenate(branch_flows(net, dispatch, point)))
+        currents = flows / abs(point.vm[np.r_[net.f, net.t]])
         side = dispatch.limits
         found = {
             "power balance": abs(power_surplus(net, dispatch, point)),
@@ -59,7 +69,7 @@ def violations(net: Network, dispatch: Dispatch, point: OperatingPoint) -> dict[
             "generator limits": np.r_[
                 _outside(u, dispatch.lo, dispatch.hi), _outside(side.matrix @ u, side.lo, side.hi)
             ],
-            "flow limits": flows - np.tile(net.rate, 2),
+            "flow limits": np.r_[flows - np.tile(net.rate, 2), (currents - net.current)[np.isfinite(net.current)]],
             "angle limits": _outside(point.va[net.f] - point.va[net.t], net.amin, net.amax),
             "zero-impedance voltages": abs(V[net.f] - net.tap * V[net.t])[net.ties],
         }

@@ -7,7 +7,7 @@ import numpy as np
 from distopf.cases.case import Case
 from distopf.model.arrays import Kind
 from distopf.model.lifted import Model
-from distopf.proof.feasibility import OperatingPoint, branch_flows, violations
+from distopf.proof.feasibility import OperatingPoint, branch_flows, loadings, violations
 from distopf.proof.stored import SOLUTION_COLUMNS, Columns, arriving, repeated_columns
 from distopf.proof.tolerances import Allowances, broken
 from distopf.proof.verification import Check
@@ -24,7 +24,8 @@ def check_tables(case: Case, result: Record, has_point: bool) -> Check:
         for number, row in enumerate(rows, 1):
             if has_point and row["in_service"]:
                 continue
-            if any(row[key] != (0 if has_point else None) for key in solution):
+            idle = 0 if has_point else None
+            if any(row[key] != idle for key in solution) or row.get("loading", idle) != idle:
                 reason = "is out of service" if has_point else "belongs to no point"
                 return Check("tables", False, f"{table} row {number} has values, though it {reason}")
     return Check("tables", True, "their rows, limits and statuses are the case's")
@@ -61,6 +62,13 @@ def check_listing(case: Case, model: Model, point: OperatingPoint, columns: Colu
         unexplained[dispatch.rows(Kind.DC_P)] / net.base,
     ]
     error = abs(np.concatenate(errors)).max(initial=0.0)
+    if any("loading" in row for row in result.branch):
+        expected = np.zeros(len(result.branch))
+        expected[net.branch_rows] = loadings(net, dispatch, point)
+        expected[np.isnan(columns["branch", "pf"])] = np.nan
+        stated_loadings = np.array([row["loading"] for row in result.branch], float)
+        holds = np.allclose(stated_loadings, expected, rtol=1e-6, atol=1e-3, equal_nan=True)
+        yield Check("loadings", holds, "they must be the flows' over the limits")
     yield Check("flows", bool(error <= slack), f"the listed flows are within {error:.2g} p.u. of the voltages'")
 
 

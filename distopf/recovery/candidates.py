@@ -57,7 +57,7 @@ def polish(
 ) -> Candidate | None:
     """The best local optimum from the starts, and from others if none of them gives a point.
 
-    A wide gap may be a poor local optimum. So with `widely`, a small network gets every start until one is within delta.
+    A wide gap may be a poor local optimum. So with `widely`, a small network gets every start until one is in delta.
     """
     with run.interruptible():
         run.check()

@@ -18,13 +18,14 @@ from distopf.model.lifted import Model
 class Equations:
     """x is every node's voltage magnitude, then its angle, then u.
 
-    The rows are the active and reactive balances, the flow limits, the limits of the `angled` branches, and u's.
+    The rows are the active and reactive balances, the limits of `rated` ends and `angled` branches, and u's.
     """
 
     problem: dict[str, Any]
     derivatives: dict[str, Any]
     lo: Floats
     hi: Floats
+    rated: Ints
     angled: Ints
 
 
@@ -40,6 +41,7 @@ def polar_equations(model: Model) -> Equations:
     A = _constant(angles[net.f] - angles[net.t])
     U = _constant(picks(np.arange(2 * net.nodes, size), size))
 
+    # z, as in model/lifted.py, and its derivative.
     x = casadi.MX.sym("x", size)
     vm = M @ x
     vf = F @ x
@@ -58,10 +60,15 @@ def polar_equations(model: Model) -> Equations:
     )
 
     angled = np.flatnonzero(np.isfinite(net.amin) | np.isfinite(net.amax))
-    rate = _column(model.rate[model.rated])
+    # Each end has one kind of limit. One on current is |s|^2 <= rate^2 |V|^2, which has no large coefficients.
+    limits = np.minimum(np.tile(net.rate, 2), net.current)
+    rated = np.flatnonzero(np.isfinite(limits))
+    on_current = np.isfinite(net.current[rated])
+    rate = _column(limits[rated])
+    W = _constant(picks(np.r_[net.f, net.t][rated], model.balance.shape[1], on_current * limits[rated] / 2))
     balance = _constant(sp.vstack([real(model.balance), imag(model.balance)]))
-    P = _constant(real(model.flow[model.rated]))
-    Q = _constant(imag(model.flow[model.rated]))
+    P = _constant(real(model.flow[rated]))
+    Q = _constant(imag(model.flow[rated]))
     limited = _constant(picks(angled, lines))
     side = _constant(dispatch.limits.matrix)
     p = P @ z
@@ -69,16 +76,20 @@ def polar_equations(model: Model) -> Equations:
     dp = P @ dz
     dq = Q @ dz
     # Near its limit the flow's row is |s| - rate, so Ipopt's tolerance means per unit.
-    rows = casadi.densify(casadi.vertcat(balance @ z, (p**2 + q**2 - rate**2) / (2 * rate), limited @ angle, side @ u))
-    jacobian = casadi.vertcat(balance @ dz, _rows(p / rate, dp) + _rows(q / rate, dq), limited @ A, side @ U)
+    overloads = (p**2 + q**2) / (2 * rate) - W @ z - _column(~on_current * limits[rated] / 2)
+    rows = casadi.densify(casadi.vertcat(balance @ z, overloads, limited @ angle, side @ u))
+    jacobian = casadi.vertcat(balance @ dz, _rows(p / rate, dp) + _rows(q / rate, dq) - W @ dz, limited @ A, side @ U)
     square = _column(dispatch.square / dispatch.unit)
     linear = _column(dispatch.linear / dispatch.unit)
     cost = casadi.densify(casadi.dot(square * u + linear, u))
 
+    # The Hessian of the Lagrangian: that of z, weighted by the slope in z, and that of the overloads in p and q.
     on_cost = casadi.MX.sym("on_cost")
     on_rows = casadi.MX.sym("on_rows", rows.numel())
     on_balance, on_flow, _ = casadi.vertsplit(on_rows, [0, 2 * net.buses, 2 * net.buses + rate.numel(), rows.numel()])
-    slope = casadi.densify(balance.T @ on_balance + P.T @ (on_flow * p / rate) + Q.T @ (on_flow * q / rate))
+    slope = casadi.densify(
+        balance.T @ on_balance + P.T @ (on_flow * p / rate) + Q.T @ (on_flow * q / rate) - W.T @ on_flow
+    )
     on_w, on_re, on_im, _ = casadi.vertsplit(slope, [0, net.buses, net.buses + lines, model.lifted, slope.numel()])
     along = on_re * cos + on_im * sin
     across = on_im * cos - on_re * sin
@@ -100,8 +111,9 @@ def polar_equations(model: Model) -> Equations:
             "jac_g": casadi.Function("jac_g", [x, nothing], [rows, jacobian]),
             "hess_lag": casadi.Function("hess_lag", [x, nothing, on_cost, on_rows], [casadi.triu(hessian)]),
         },
-        lo=np.r_[demand, np.full(len(model.rated), -np.inf), net.amin[angled], dispatch.limits.lo],
-        hi=np.r_[demand, np.zeros(len(model.rated)), net.amax[angled], dispatch.limits.hi],
+        lo=np.r_[demand, np.full(len(rated), -np.inf), net.amin[angled], dispatch.limits.lo],
+        hi=np.r_[demand, np.zeros(len(rated)), net.amax[angled], dispatch.limits.hi],
+        rated=rated,
         angled=angled,
     )
 

@@ -13,15 +13,26 @@ from distopf.proof.feasibility import OperatingPoint
 from distopf.recovery.equations import polar_equations
 
 _SETTINGS = {
-    "print_level": 0, "sb": "yes", "tol": 1e-7, "constr_viol_tol": 1e-8,
-    "acceptable_tol": 1e-3, "acceptable_constr_viol_tol": 5e-7, "acceptable_iter": 5, "acceptable_obj_change_tol": 1e-8,
-    "bound_relax_factor": 1e-10, "honor_original_bounds": "no", "mumps_pivot_order": 0, "mumps_permuting_scaling": 0,
+    "print_level": 0,
+    "sb": "yes",  # no banner
     "option_file_name": "",  # or Ipopt would obey any ipopt.opt in the working folder
-}  # fmt: skip
+    "tol": 1e-7,
+    "constr_viol_tol": 1e-8,
+    # A point needs only to be feasible to 1e-6, so five steps that change nothing more are enough.
+    "acceptable_tol": 1e-3,
+    "acceptable_constr_viol_tol": 5e-7,
+    "acceptable_iter": 5,
+    "acceptable_obj_change_tol": 1e-8,
+    # Moving a voltage back inside its limits at the end would spoil the balance across a stiff line.
+    "bound_relax_factor": 1e-10,
+    "honor_original_bounds": "no",
+    "mumps_pivot_order": 0,  # minimum degree, which is the fastest on grids
+    "mumps_permuting_scaling": 0,
+}
 # A start that is nearly feasible should not be pushed far from its limits.
 _NEAR = {"mu_init": 1e-3, "bound_push": 1e-4, "bound_frac": 1e-4, "max_iter": 300}
 _FAR = {"max_iter": 500}
-_STUCK_ITERATIONS = 40
+_STUCK_ITERATIONS = 40  # with the violation level and large; the rte cases recover from shorter spells
 _QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
 
 
@@ -77,12 +88,13 @@ class Polisher:
         model = self.model
         net = self.model.network
         active, reactive, flows, angles, sides = np.split(
-            on_rows, np.cumsum([net.buses, net.buses, len(model.rated), len(self.equations.angled)])
+            on_rows, np.cumsum([net.buses, net.buses, len(self.equations.rated), len(self.equations.angled)])
         )
         flow = np.zeros(len(model.rate))
         angle = np.zeros(len(net.f))
         voltage = np.zeros(net.buses)
-        flow[model.rated] = flows.clip(0)
+        flow[self.equations.rated] = flows.clip(0)
+        flow *= np.where(np.isfinite(net.current), point.vm[np.r_[net.f, net.t]] ** 2, 1)
         angle[self.equations.angled] = angles
         # Of the buses that share a node, the one nearest to its own limit is the one that binds.
         by_room = np.lexsort((np.where(on_box[net.node] > 0, net.vmax - point.vm, point.vm - net.vmin), net.node))

@@ -23,7 +23,7 @@ from distopf.solvers.problem import Iterate, Point, Problem
 _KIND = "checkpoint"
 _POINT_ARRAYS = ("x", "y", "T", "V")
 _FIGURES = ("objective", "gap", "excess", "iterations")
-_NEW_IN_FORMAT_2 = {"effort": 0.0, "max_clique": None}  # options, as format 1 had them in effect
+_NEW_IN_FORMAT_2 = {"effort": 0.0, "max_clique": None, "flow_limit": "power"}  # options, as format 1 had them in effect
 
 
 @contextmanager

@@ -99,7 +99,7 @@ def certified_point(run: Run, engine: Engine, study: Study, first: Solution, sto
 
 def _guide(run: Run, study: Study, solution: Solution) -> Candidate | None:
     """A local optimum that is not reported. Its cost says how far the bound can rise."""
-    alone = study.only_bounded()
+    alone = Study.of(study.case, study.bounded)
     return polish(
         run, alone.bounded, polish_starts(alone, solution, None, run.options), solution.bound.value, widely=True
     )

@@ -8,9 +8,12 @@ import numpy as np
 from distopf.bounding.sparsity import memory_needed, network_tree
 from distopf.cases.case import Case, fingerprint
 from distopf.cases.checks import in_service
+from distopf.columns import Bus
 from distopf.errors import InputError
 from distopf.model.doubts import oddities, surprises
-from distopf.model.study import build_study
+from distopf.model.study import Study, build_study
+from distopf.proof.completion import stored_point
+from distopf.proof.feasibility import power_surplus
 from distopf.solvers.cliques.cover import whole_cover
 
 
@@ -41,7 +44,21 @@ def describe(case: Case, merge_below: float) -> dict[str, Any]:
         "largest_clique": int(tree.sizes.max()),
         "clique_sizes": {str(k): int(n) for k, n in enumerate(np.bincount(tree.sizes)) if n},
         "memory_bytes": round(memory_needed(whole_cover(tree))),
+        "stored_mismatch": _stored_mismatch(study),
         "doubts": [*doubts, *surprises(case, study.as_read), *oddities(case, study.as_read)],
+    }
+
+
+def _stored_mismatch(study: Study) -> dict[str, Any] | None:
+    """The worst bus's, for the point that the case holds. A solved power flow checks how the case was read."""
+    net = study.as_read.network
+    with np.errstate(all="ignore"):
+        surplus = abs(power_surplus(net, study.as_read.dispatch, stored_point(study.as_read, study.case)))
+    if np.isnan(surplus).any():
+        return None
+    return {
+        "mva": float(surplus.max() * net.base),
+        "bus": int(study.case.bus[net.bus_rows[surplus.argmax()], Bus.BUS_I]),
     }
 
 
@@ -62,6 +79,8 @@ def description_text(facts: dict[str, Any]) -> str:
     ]
     if merged := facts["merged"]:
         lines.append(("merged", f"{merged['buses'][1]:,} buses and {merged['branches'][1]:,} branches remain"))
+    if mismatch := facts["stored_mismatch"]:
+        lines.append(("mismatch", "{mva:.3g} MVA at bus {bus}, the worst of the stored point".format(**mismatch)))
     lines += [
         ("cliques", f"{facts['cliques']:,}, the largest of {facts['largest_clique']} buses"),
         ("memory", f"about {facts['memory_bytes'] / 1e9:.1f} GB"),

@@ -18,7 +18,7 @@ from distopf.model.study import Study, build_study
 from distopf.monitor import Run
 from distopf.options import Options
 from distopf.output.report import report_page
-from distopf.proof.stored import columns_of_case, point_from
+from distopf.proof.completion import stored_point
 from distopf.proof.tolerances import allowances, broken
 from distopf.recovery.candidates import Candidate, checked
 from distopf.result import Result
@@ -41,9 +41,9 @@ def execute(command: str, source: Any, options: Options) -> Result:
     _check_request(command, source, options)
     with run.stopping_on_signals():
         with run.clock.paused():
-            case = load_case(source)
+            case = load_case(source, options.costs)
             state = _warm_state(run)
-        study = build_study(case, options.objective, options.has_cuts(command), options.merge_below)
+        study = build_study(case, options.objective, options.has_cuts(command), options.merge_below, options.flow_limit)
         for surprise in surprises(case, study.as_read):
             run.note(surprise)
         stored = _stored_point(run, study) if command == "certify" else None
@@ -74,7 +74,7 @@ def _check_request(command: str, source: Any, options: Options) -> None:
     paths = [path for path in (*options.out, options.report, options.save_state) if path is not None]
     for path in paths:
         check_writable(path)
-        refuse_overwriting(path, source)
+        refuse_overwriting(path, source, options.costs)
     if len({os.path.realpath(path) for path in paths}) < len(paths):
         raise InputError("two outputs have the same file")
     if command != "certify" and options.feasibility_tol != Options.feasibility_tol:
@@ -102,7 +102,7 @@ def _warm_state(run: Run) -> State | None:
 
 def _stored_point(run: Run, study: Study) -> Candidate | None:
     model = study.judged(run.options.polish)
-    point = point_from(model, columns_of_case(study.case))
+    point = stored_point(model, study.case)
     if failing := broken(model, point, allowances(run.options, model.network.base)):
         listed = ", ".join(f"{name} by {worst:.2g} p.u." for name, worst in failing.items())
         cost = model.dispatch.cost(point.u)

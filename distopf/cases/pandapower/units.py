@@ -1,0 +1,143 @@
+"""What a net's elements put in and take out: fixed loads, units that can be dispatched, and DC lines."""
+
+import math
+from typing import Any
+
+from distopf.cases.pandapower.costs import Costs
+from distopf.cases.pandapower.elements import Element, elements
+from distopf.cases.pandapower.grid import Grid, Origins
+from distopf.cases.tables import FREE, CostRow, Tables, polynomial
+from distopf.columns import PQ, PV, Bus
+
+SIGNS = {"ext_grid": 1, "gen": 1, "sgen": 1, "load": -1, "storage": -1}  # of p_mw, as an injection
+
+_SAME_VOLTAGE = 1e-9
+
+
+class Units:
+    def __init__(self, net: Any, tables: Tables, grid: Grid) -> None:
+        self.net = net
+        self.tables = tables
+        self.costs = Costs(net)
+        self.origins: dict[str, Origins] = {"gen": [], "dcline": []}
+        self.active_costs: list[CostRow] = []
+        self.reactive_costs: list[CostRow] = []
+        self.dcline_costs: list[CostRow] = []
+        self.set_points: dict[float, tuple[float, Element]] = {}  # by bus
+        if not self.costs.given:
+            tables.doubt("the net has no costs, so generation is minimised, as runopp does")
+
+        for table in SIGNS:
+            for element in elements(net, table):
+                self._add_unit(element)
+        for position, ward in enumerate(elements(net, "xward")):
+            if (inside := grid.inside_of(position)) is not None:
+                self._add_inner_source(ward, inside)
+        for link in elements(net, "dcline"):
+            self._add_dcline(link)
+        self._add_fixed_demand()
+        for bus, (vm, element) in self.set_points.items():
+            self._hold_voltage(bus, vm, element)
+
+    def _add_unit(self, element: Element) -> None:
+        table = element.table
+        sign = SIGNS[table]
+        bus = element.number("bus")
+        controllable = element.flag("controllable", default=table == "gen")
+        holds_voltage = table in ("ext_grid", "gen")
+        active = element.limits("p_mw")
+        reactive = element.limits("q_mvar")
+        if not controllable and table != "ext_grid":
+            active = (element.number("p_mw") * element.number("scaling", 1),) * 2
+        if not controllable and not holds_voltage:
+            reactive = (element.number("q_mvar") * element.number("scaling", 1),) * 2
+            if not (self.costs.has(element, "p") or self.costs.has(element, "q")):
+                self._take(element, -sign * active[0], -sign * reactive[0])
+                return
+        if holds_voltage and element.in_service:
+            self._limit_voltage(element, bus, controllable)
+
+        pmin, pmax = sorted(sign * end for end in active) if active[0] <= active[1] else active
+        qmin, qmax = sorted(sign * end for end in reactive) if reactive[0] <= reactive[1] else reactive
+        limits = {"pmin": pmin, "pmax": pmax, "qmin": qmin, "qmax": qmax}
+        self.tables.add_gen(str(element), gen_bus=bus, gen_status=element.in_service, **limits)
+        self.origins["gen"].append((table, element.index))
+        counts = controllable or holds_voltage
+        self.active_costs.append(
+            self.costs.row(element, "p", sign) if self.costs.given else polynomial(float(counts), 0)
+        )
+        self.reactive_costs.append(self.costs.row(element, "q", sign))
+
+    def _limit_voltage(self, element: Element, bus: float, controllable: bool) -> None:
+        row = self.tables.bus(bus)
+        if row[Bus.BUS_TYPE] == PQ:
+            row[Bus.BUS_TYPE] = PV
+        lowest, highest = element.limits("vm_pu")
+        row[Bus.VMIN] = max(row[Bus.VMIN], lowest)
+        row[Bus.VMAX] = min(row[Bus.VMAX], highest)
+        if not controllable:
+            vm, other = self.set_points.setdefault(bus, (element.number("vm_pu"), element))
+            if abs(vm - element.number("vm_pu")) > _SAME_VOLTAGE:
+                raise ValueError(f"{element} and {other} hold bus {bus:g} at different voltages")
+
+    def _hold_voltage(self, bus: float, vm: float, element: Element) -> None:
+        row = self.tables.bus(bus)
+        if not row[Bus.VMIN] - _SAME_VOLTAGE <= vm <= row[Bus.VMAX] + _SAME_VOLTAGE:
+            self.tables.doubt(
+                "a voltage set point outside its bus's limits takes their place, as in runopp", str(element)
+            )
+        row[Bus.VMIN] = row[Bus.VMAX] = vm
+
+    def _add_inner_source(self, ward: Element, bus: float) -> None:
+        limits = {"pmin": 0, "pmax": 0, "qmin": -math.inf, "qmax": math.inf}
+        self.tables.add_gen(str(ward), gen_bus=bus, gen_status=ward.in_service, **limits)
+        self.tables.bus(bus)[Bus.VMIN] = self.tables.bus(bus)[Bus.VMAX] = ward.number("vm_pu")
+        self.origins["gen"].append(("xward", ward.index))
+        self.active_costs.append(FREE)
+        self.reactive_costs.append(FREE)
+
+    def _add_dcline(self, link: Element) -> None:
+        """It carries power one way only: backwards if its p_mw is negative. The losses are those of runpp."""
+        backwards = link.number("p_mw", 0) < 0
+        sender, receiver = ("to", "from") if backwards else ("from", "to")
+        loss = link.number("loss_mw", 0)
+        share = link.number("loss_percent", 0) / 100
+        least_sending, most_sending = link.limits(f"q_{sender}_mvar")
+        least_receiving, most_receiving = link.limits(f"q_{receiver}_mvar")
+        self.tables.add_dcline(
+            str(link),
+            f_bus=link.number(f"{sender}_bus"),
+            t_bus=link.number(f"{receiver}_bus"),
+            br_status=link.in_service,
+            pmin=max(link.number("min_p_mw", 0), 0) if not backwards else 0,
+            pmax=link.number("max_p_mw", math.inf),
+            qminf=least_sending,
+            qmaxf=most_sending,
+            qmint=least_receiving,
+            qmaxt=most_receiving,
+            loss0=loss,
+            loss1=share,
+        )
+        self.origins["dcline"].append(("dcline", link.index))
+        self.dcline_costs.append(self.costs.row(link, "p", *((share - 1, loss) if backwards else (1, 0))))
+
+    def _add_fixed_demand(self) -> None:
+        for ward in (*elements(self.net, "ward"), *elements(self.net, "xward")):
+            self._take(ward, ward.number("ps_mw"), ward.number("qs_mvar"))
+        for motor in elements(self.net, "motor"):
+            shaft = motor.number("pn_mech_mw") * motor.number("loading_percent", 100) * motor.number("scaling", 1)
+            active = shaft / motor.number("efficiency_percent", 100)
+            self._take(motor, active, active * math.tan(math.acos(motor.number("cos_phi"))))
+        for table, sign in (("asymmetric_load", 1), ("asymmetric_sgen", -1)):
+            for element in elements(self.net, table):
+                scale = sign * element.number("scaling", 1)
+                active, reactive = (
+                    sum(element.number(name.format(phase), 0) for phase in "abc") for name in ("p_{}_mw", "q_{}_mvar")
+                )
+                self._take(element, scale * active, scale * reactive)
+                if element.in_service:
+                    self.tables.doubt("the phases are added up, as in a balanced power flow", str(element))
+
+    def _take(self, element: Element, active: float, reactive: float) -> None:
+        if element.in_service:
+            self.tables.add_to_bus(element.number("bus"), pd=active, qd=reactive)
