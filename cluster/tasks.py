@@ -2,34 +2,41 @@
 
 import copy
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 from typing import Any
 
 from distopf.cluster.placement import placed
 from distopf.cluster.session import ONE_THREAD
 
+_POLL_SECONDS = 0.5
+
 
 def spread(
-    function: Callable[[Any, Any], Any], common: Any, jobs: Sequence[Any],
-    workers: int | None, address: str | None, gpus: bool, should_stop: Callable[[], bool],
-) -> Iterator[tuple[int, Any]]:  # fmt: skip
-    """Yields each job's position and function(common, job) as they finish, or the exception if a job was lost."""
+    function: Callable[[Any], Any],
+    jobs: Iterable[Any],
+    workers: int | None,
+    address: str | None,
+    gpus: bool,
+    should_stop: Callable[[], bool],
+) -> Iterator[tuple[int, Any]]:
+    """Yields each job's position and function(job) as they finish, or the exception if a job was lost."""
     with placed(workers, address, gpus) as (ray, nodes):
 
-        def run(shared: Any, job: Any) -> Any:
+        def run(shared: Callable[[Any], Any], job: Any) -> Any:
             os.environ.update(ONE_THREAD)
-            return function(*copy.deepcopy((shared, job)))  # Ray lends arrays read-only
+            return copy.deepcopy(shared)(copy.deepcopy(job))  # Ray lends arrays read-only
 
         task = ray.remote(num_cpus=1, num_gpus=int(gpus), max_retries=2, scheduling_strategy="SPREAD")(run)
-        shared = ray.put(common)
-        todo = list(enumerate(jobs))[::-1]
-        running = dict[Any, int]()
+        shared = ray.put(function)
+        todo = enumerate(jobs)
+        running: dict[Any, int] = {}
         try:
-            while (todo or running) and not should_stop():
-                while todo and len(running) < len(nodes):
-                    position, job = todo.pop()
-                    running[task.remote(shared, job)] = position
-                for done in ray.wait(list(running), timeout=0.5)[0]:
+            while not should_stop():
+                running |= {task.remote(shared, job): at for at, job in islice(todo, len(nodes) - len(running))}
+                if not running:
+                    return
+                for done in ray.wait(list(running), timeout=_POLL_SECONDS)[0]:
                     try:
                         outcome = ray.get(done)
                     except ray.exceptions.RayError as error:

@@ -19,6 +19,8 @@ __all__ = [
     "certify",
     "columns",
     "load",
+    "margin",
+    "outages",
     "solve",
     "solve_scenarios",
     "verify",
@@ -26,22 +28,24 @@ __all__ = [
 
 # Imported on first use, so that `distopf --help` and Ray's workers load only what they need.
 _HOMES = {
-    **dict.fromkeys(["bound", "certify", "load", "solve", "verify"], "api"),
+    **dict.fromkeys(["bound", "certify", "load", "margin", "solve", "verify"], "api"),
     "Case": "cases.case",
     "Progress": "progress",
     "Result": "result",
     "State": "state",
     "Verification": "proof.verification",
+    "outages": "studies.outages",
     "solve_scenarios": "studies.scenarios",
 }
 
 if TYPE_CHECKING:
-    from distopf.api import bound, certify, load, solve, verify
+    from distopf.api import bound, certify, load, margin, solve, verify
     from distopf.cases.case import Case
     from distopf.progress import Progress
     from distopf.proof.verification import Verification
     from distopf.result import Result
     from distopf.state import State
+    from distopf.studies.outages import outages
     from distopf.studies.scenarios import solve_scenarios
 else:
     # A type checker must not see this, or it would accept any name.

@@ -40,13 +40,18 @@ class ProblemOptions(TypedDict, total=False):
     time_limit: float | None
 
 
-class SolveOptions(ProblemOptions, total=False):
+class BatchOptions(ProblemOptions, total=False):
+    """Of scenarios and outages."""
+
+    report: PathLike | None
+
+
+class SolveOptions(BatchOptions, total=False):
     """Of a single run."""
 
     save_state: PathLike | None
     checkpoint: PathLike | None
     out: PathLike | Iterable[PathLike] | None
-    report: PathLike | None
     callback: Callable[[Progress], object] | None
 
 

@@ -23,6 +23,10 @@ def memory_available() -> float:
     return float(min(limits))
 
 
+def memory_used() -> float:
+    return float(psutil.Process().memory_info().rss)
+
+
 def _group_limits() -> Iterator[int]:
     """Slurm and systemd limit a control group that is some way down the tree, and any group above it can limit too."""
     try:
@@ -44,9 +48,9 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def threads_for(useful: int) -> int:
+def threads_for(useful: int, most: int = _MOST_THREADS) -> int:
     if chosen := os.environ.get("DISTOPF_THREADS"):
         if not chosen.isdecimal() or int(chosen) < 1:
             raise InputError(f"DISTOPF_THREADS must be a whole number, 1 or more, not {chosen!r}")
         return int(chosen)
-    return min(cores(), _MOST_THREADS, useful)
+    return min(cores(), most, useful)

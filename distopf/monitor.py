@@ -27,8 +27,9 @@ class Interruption(NamedTuple):
 
 
 class Run:
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: Options, quietly: bool = False) -> None:
         self.options = options
+        self.log = (lambda *_: None) if quietly else logger.log
         self.began = time.perf_counter()
         self.clock = Clock(self.check, self.remaining, self.note)
         self.stop_reason = ""
@@ -65,7 +66,7 @@ class Run:
 
     def note(self, text: str) -> None:
         if text not in self.notes:
-            logger.warning("%s", text)
+            self.log(logging.WARNING, "%s", text)
             self.notes.append(text)
 
     def report(
@@ -88,7 +89,7 @@ class Run:
             seconds_left=seconds_left,
         )
         self.history.append(progress)
-        logger.info("%s", progress)
+        self.log(logging.INFO, "%s", progress)
         if self.options.callback and self.options.callback(progress) is True:
             self.stop_reason = "the callback asked to stop"
 

@@ -140,8 +140,8 @@ def _check(options: Options) -> None:
     if options.recovery == "local" and not options.polish:
         raise InputError("--recovery local is only the polish, so it does not go with --no-polish")
     for path in options.out:
-        if os.path.splitext(path)[1].lower() not in (".json", ".m"):
-            raise InputError(f"--out {path}: the name must end in .json or .m")
+        if os.path.splitext(path)[1].lower() not in (".json", ".m", ".xlsx", ".csv"):
+            raise InputError(f"--out {path}: the name must end in .json, .m, .xlsx or .csv")
 
 
 def _flag(name: str) -> str:

@@ -4,7 +4,7 @@ from dataclasses import KW_ONLY, MISSING, dataclass, field, fields
 from typing import Any, Literal, TypeVar
 
 from distopf.errors import InputError
-from distopf.rows import BranchRow, BusRow, DcLineRow, GapPlace, GenRow
+from distopf.rows import BranchRow, BusRow, Cause, DcLineRow, GapPlace, GenRow, Outage
 
 FORMAT_VERSION = 2
 _OPENED_VERSIONS = (1, 2)  # what a later version added has a default, so an earlier one needs no migration
@@ -46,9 +46,17 @@ class Record:
     _: KW_ONLY
     max_clique: int | None = None
     gap_places: list[GapPlace] = field(default_factory=list)
+    causes: list[Cause] = field(default_factory=list)
+    outage: Outage | None = None
+    load_factor: float | None = None
+    load_factor_bound: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(Record)}
+
+    @property
+    def has_point(self) -> bool:
+        return self.objective is not None or self.load_factor is not None
 
     @property
     def is_merged(self) -> bool:

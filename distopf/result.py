@@ -12,6 +12,7 @@ from distopf.errors import InputError
 from distopf.files import decode, read_bytes, write_text
 from distopf.output.matpower import solved_case_text
 from distopf.output.pandapower_results import write_results
+from distopf.output.planning import write_planning_tables
 from distopf.output.report import report_page
 from distopf.output.summary import summary
 from distopf.record import Record, record_from
@@ -50,15 +51,22 @@ class Result(Record):
         write_results(self, net)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write JSON, a solved MATPOWER case or a report, as the name ends in .json, .m or .html."""
+        """Write JSON, a solved MATPOWER case, a report or the tables of `--print`, as the name ends.
+
+        The endings are .json, .m, .html, and .xlsx or .csv. Each table has a CSV file of its own, as in name-prices.csv.
+        """
         suffix = Path(path).suffix.lower()
         if suffix == ".json":
             write_text(path, self.to_json() + "\n")
         elif suffix in (".html", ".htm"):
             write_text(path, report_page(self))
+        elif suffix not in (".m", ".xlsx", ".csv"):
+            raise InputError(f"{path}: the name must end in .json, .m, .html, .xlsx or .csv")
+        elif not self.has_point:
+            raise InputError(f"{path}: needs a result with an operating point")
         elif suffix != ".m":
-            raise InputError(f"{path}: the name must end in .json, .m or .html")
-        elif self._case is None or self.objective is None:
+            write_planning_tables(self, path)
+        elif self._case is None:
             raise InputError(f"{path}: a solved case needs a result with an operating point, fresh from a solve")
         else:
             write_text(path, solved_case_text(self._case, self, Path(path).stem))

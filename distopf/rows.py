@@ -73,3 +73,18 @@ class GapPlace(TypedDict):
     bus: int  # a branch's from bus
     to_bus: int | None
     mva: float
+
+
+class Cause(TypedDict):
+    element: str  # "bus", "gen", "branch" or "dcline"
+    row: int  # from 1
+    bus: int  # a branch's from bus
+    to_bus: int | None
+    limit: str  # such as "vmin", "pmax", "rate" or "load"
+    value: Figure  # of that limit, in the case's units
+    share: float
+
+
+class Outage(TypedDict):
+    element: str  # "branch" or "gen"
+    row: int  # from 1

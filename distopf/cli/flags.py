@@ -21,13 +21,16 @@ QUIET = click.option("--quiet", "-q", is_flag=True, help="Show no progress.")
 MERGE = click.option(
     "--merge-below", metavar="Z", help="Contract lines of impedance under Z p.u., and bound that smaller network."
 )
+REPORT = click.option("--report", metavar="FILE.html", help="Write a self-contained page.")
 COSTS = click.option("--costs", metavar="FILE", help="A table of generators' costs, as CSV or .xlsx.")
 
 PROBLEM = [
     COSTS,
     _choice("flow_limit", "current takes ratings as limits on current."),
     _choice("objective", "loss minimises total active generation, in MW."),
-    click.option("--delta", metavar="D", help="The gap that counts as solved, as 0.5% or 0.005.  [default: 0.5%]"),
+    click.option(
+        "--delta", metavar="D", help="The gap that counts as solved, as 0.5% or 0.005.  [default: 0.5%; margin: 0.1%]"
+    ),
     click.option("--tol", metavar="T", help="Relative accuracy to which the relaxation is solved.  [default: 1e-6]"),
     click.option("--tighten", is_flag=True, help="For bound: add every cut that the cliques hold."),
     click.option("--effort", metavar="X", help="Work on closing the gap; 0 is the plain relaxation.  [default: 1]"),
@@ -63,9 +66,15 @@ FILES = [
     click.option("--save-state", metavar="FILE", help="Save a state for --warm-start."),
     click.option("--checkpoint", metavar="DIR", help="Keep progress in DIR; the same command resumes from it."),
     click.option(
-        "--out", metavar="FILE", multiple=True, help="Write a .json result or a solved .m case; may be repeated."
+        "--out", metavar="FILE", multiple=True, help="A .json result, a solved .m case, or .xlsx or .csv tables."
     ),
-    click.option("--report", metavar="FILE.html", help="Write a self-contained page."),
+    REPORT,
+    click.option("--print", "prints", is_flag=True, help="Print dispatch, losses, binding limits and prices."),
+]
+BATCH = [
+    click.option("--bound-only", is_flag=True, help="Look for no operating points."),
+    click.option("--out", metavar="TABLE", help="Write the table here, as CSV or .xlsx."),
+    REPORT,
 ]
 
 

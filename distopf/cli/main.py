@@ -10,10 +10,11 @@ import click
 
 import distopf
 from distopf.cli.display import printable, showing_progress
-from distopf.cli.flags import AS_JSON, COSTS, FILES, MERGE, PROBLEM, TOLERANCES, given, with_flags
+from distopf.cli.flags import AS_JSON, BATCH, COSTS, FILES, MERGE, PROBLEM, TOLERANCES, given, with_flags
 
 EXIT_CODES = {"solved": 0, "feasible": 0, "error": 2, "infeasible": 3, "bound_only": 4, "stopped": 4, "failed": 4}
 REJECTED = 1
+_WORST_SHOWN = 10  # outages, when all are in a file
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -77,25 +78,57 @@ def info(case: str, costs: str | None, merge_below: str | None, as_json: bool) -
 
 @commands.command()
 @click.argument("case")
+@with_flags(*PROBLEM, *FILES)
+def margin(**values: Any) -> int:
+    """How far all loads can grow together."""
+    return _run("margin", **values)
+
+
+@commands.command()
+@click.argument("case")
+@click.option("--only", metavar="LIST", help="As in branch:3-9,gen:2, or a table with the columns element and row.")
+@click.option("--results", metavar="DIR", help="Save each row's whole result there, for verify.")
+@with_flags(*BATCH, *PROBLEM)
+def outages(case: str, quiet: bool, as_json: bool, **values: Any) -> int:
+    """Each branch and generator out in turn, the worst first."""
+    from distopf.output.printout import table_text
+    from distopf.output.study_report import OUTAGE_COLUMNS, chosen, tally
+
+    with showing_progress(quiet):
+        rows = distopf.outages(case, **given(values))
+    listed = chosen(rows[:_WORST_SHOWN] if values["out"] else rows, OUTAGE_COLUMNS)
+    counts = ", ".join(f"{count:,} {status}" for status, count in tally(rows).items())
+    _show(rows if as_json else f"{table_text(listed)}\n\nIn all: {counts}.")
+    # An outage that is proved infeasible is an answer, and one that most grids have.
+    return max(0 if row["status"] == "infeasible" else EXIT_CODES[row["status"]] for row in rows)
+
+
+@commands.command()
+@click.argument("case")
 @click.argument("loads", metavar="LOADS.csv")
-@click.option("--bound-only", is_flag=True, help="Look for no operating points.")
-@click.option("--out", metavar="FILE.csv", help="Write the table here, and not to standard output.")
-@with_flags(*PROBLEM)
+@click.option("--encoding", metavar="NAME", help="Of a CSV file that is not Unicode, such as cp1251.")
+@with_flags(*BATCH, *PROBLEM)
 def scenarios(case: str, loads: str, quiet: bool, as_json: bool, **values: Any) -> int:
     """Solve many load scenarios, and write one table."""
-    from distopf.studies.load_tables import results_text
+    from distopf.sheets.writing import csv_text
 
     with showing_progress(quiet):
         rows = distopf.solve_scenarios(case, loads, **given(values))
     if as_json or not values["out"]:
-        _show(rows if as_json else results_text(rows).rstrip("\n"))
+        _show(rows if as_json else csv_text(rows).rstrip("\n"))
     return max(EXIT_CODES[row["status"]] for row in rows)
 
 
-def _run(command: str, case: str, quiet: bool, as_json: bool, **values: Any) -> int:
+def _run(command: str, case: str, quiet: bool, as_json: bool, prints: bool, **values: Any) -> int:
+    if prints and as_json:
+        raise distopf.InputError("--print and --json both want the standard output; give --out FILE.json with --print")
     with showing_progress(quiet):
         result = getattr(distopf, command)(case, **given(values))
     _show(result.to_dict() if as_json else str(result))
+    if prints:
+        from distopf.output.printout import printout
+
+        _show("\n" + printout(result))
     return EXIT_CODES["error" if result._unwritten else result.status]
 
 

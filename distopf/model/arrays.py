@@ -31,6 +31,10 @@ def kind_of(names: Ints) -> Ints:
     return names >> 54
 
 
+def part_of(names: Ints) -> Ints:
+    return names >> 27 & (2**27 - 1)
+
+
 def row_of(names: Ints) -> Ints:
     return names & (2**27 - 1)
 

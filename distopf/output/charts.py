@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
+from itertools import cycle
 
 _WIDTH = 520
 _HEIGHT = 270
@@ -18,6 +19,7 @@ class Series:
     label: str
     points: Sequence[tuple[float, float]]
     style: str = "line"  # "line", "marked" (a line with its points), "dots", "bars" or "limit"
+    names: Sequence[str] = ()  # of the points, shown when one is pointed at
 
 
 @dataclass(frozen=True)
@@ -42,9 +44,8 @@ class _Axis:
 
 def chart(series: Sequence[Series], x_label: str, y_label: str, log: bool = False) -> str:
     """x counts things, so its ticks are whole numbers. Returns "" if there is nothing to draw."""
-    shown = [
-        Series(s.label, kept, s.style) for s in series if (kept := [(x, y) for x, y in s.points if y > 0 or not log])
-    ]
+    shown = [replace(s, points=[(x, y) for x, y in s.points if y > 0]) if log else s for s in series]
+    shown = [s for s in shown if s.points]
     if all(s.style == "limit" for s in shown):
         return ""
     xs, ys = zip(*(point for s in shown for point in s.points), strict=True)
@@ -64,12 +65,13 @@ def chart(series: Sequence[Series], x_label: str, y_label: str, log: bool = Fals
     for tick in y.ticks(False):
         parts.append(f'<path class="grid" d="M{_LEFT} {y.place(tick)}H{_WIDTH - _RIGHT}"/>')
         parts.append(_text(_LEFT - 6, y.place(tick) + 4, f"{tick:.6g}".replace("e-0", "e-").replace("e+0", "e"), "end"))
-    parts += [_text(x.place(tick), _HEIGHT - _BOTTOM + 16, f"{tick:,.0f}") for tick in x.ticks(True)]
+    parts += [_text(x.place(tick), _HEIGHT - _BOTTOM + 16, f"{tick:.0f}") for tick in x.ticks(True)]
     parts.append(_text((_LEFT + _WIDTH) / 2, _HEIGHT - 5, x_label))
     parts.append(f'<g transform="rotate(-90)">{_text(-(_HEIGHT - _BOTTOM + _TOP) / 2, 12, y_label)}</g>')
     legend: float = _LEFT
-    for number, one in enumerate(shown):
-        colour = "limit" if one.style == "limit" else f"series{number % 3}"
+    colours = cycle(["series0", "series1", "series2"])
+    for one in shown:
+        colour = "limit" if one.style == "limit" else next(colours)
         parts.append(f'<g class="{colour}">{_marks(one, x, y)}</g>')
         if one.label and len(shown) > 1:
             parts.append(f'<g class="{colour}"><path class="line" d="M{legend} 11h16"/></g>')
@@ -79,14 +81,19 @@ def chart(series: Sequence[Series], x_label: str, y_label: str, log: bool = Fals
 
 
 def _marks(series: Series, x: _Axis, y: _Axis) -> str:
-    placed = list(dict.fromkeys((x.place(a), y.place(b)) for a, b in series.points))
+    placed = [(x.place(a), y.place(b)) for a, b in series.points]
+    size = 6 if len(placed) < 200 else 2.5
+    if series.style == "dots" and series.names:
+        named = dict(zip(placed, series.names, strict=True))
+        marks = (f'<path d="M{a} {b}h0"><title>{escape(name)}</title></path>' for (a, b), name in named.items())
+        return f'<g class="dots" stroke-width="{size}">{"".join(marks)}</g>'
+    placed = list(dict.fromkeys(placed))
     if series.style == "bars":
         width = min(0.8 * (x.end - x.start) / (x.high - x.low), 40)
         return (
             f'<path class="bars" stroke-width="{width:.1f}" d="{"".join(f"M{a} {y.start}V{b}" for a, b in placed)}"/>'
         )
     line = f'<path class="line" d="M{"L".join(f"{a} {b}" for a, b in placed)}"/>'
-    size = 6 if len(placed) < 200 else 2
     dots = f'<path class="dots" stroke-width="{size}" d="{"".join(f"M{a} {b}h0" for a, b in placed)}"/>'
     return {"dots": dots, "marked": line + dots}.get(series.style, line)
 

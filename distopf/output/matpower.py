@@ -59,7 +59,9 @@ def solved_case_text(case: Case, result: Record, stem: str) -> str:
     lines = [
         f"function mpc = {function}",
         f"% Solved by distopf {result.versions['distopf']}: {result.status}: {result.message.splitlines()[0]}.",
-        f"% Objective {result.objective!r}, certified lower bound {result.lower_bound!r}.",
+        f"% The loads are {result.load_factor!r} times the source's, and cannot be over {result.load_factor_bound!r}."
+        if result.command == "margin"
+        else f"% Objective {result.objective!r}, certified lower bound {result.lower_bound!r}.",
         *["% Both are for a merged network, not for the one in this file."] * result.is_merged,
         *[f"% Every bus number is {shift:g} higher than in the source."] * bool(shift),
         *[f"% The network needs {', '.join(beyond_matpower)}, which MATPOWER passes over."] * bool(beyond_matpower),
@@ -73,7 +75,9 @@ def solved_case_text(case: Case, result: Record, stem: str) -> str:
     for name, value in case.extra.items():
         if name not in _STALE:
             lines += ["", *_assignments(f"mpc.{name}", value)]
-    return "\n".join([*lines, "", f"mpc.f = {result.objective!r};", "mpc.success = 1;", ""])
+    return "\n".join(
+        [*lines, "", *[f"mpc.f = {result.objective!r};"] * (result.objective is not None), "mpc.success = 1;", ""]
+    )
 
 
 def _solved_table(case: Case, name: str, rows: list[dict[str, Any]]) -> Table:

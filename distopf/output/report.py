@@ -1,136 +1,79 @@
-"""A result as one self-contained web page. Every text passes through `escape`."""
+"""One result as a web page: the verdict, then what a planner asks, then how the solver did."""
 
-from html import escape
-from importlib.resources import files
-from itertools import groupby
 from typing import Any
 
 from distopf.output.charts import Series, chart
-from distopf.output.summary import summary
+from distopf.output.grid_map import branch_text, bus_text, grid_map
+from distopf.output.page import Section, Verdict, page, table
+from distopf.output.planning import binding_limits, element_name, loading
+from distopf.output.solver_charts import solver_sections
+from distopf.output.summary import cause_text, summary
 from distopf.record import Record
 
-_FIGURES = ("gap", "objective", "lower bound", "max violation")
-_LISTED = 10
-_NO_LOOP = "The Laplacian loop had no round."
+_FIGURES = ("load factor", "bound", "gap", "objective", "lower bound", "max violation")
+_REMARKS = ("cliques", "merged", "effort")
+_LISTED = 15
+_MARKED = 5
+_MAP = "The layout is computed, not geographic. Point at a bus or a branch for its name."
 
 
 def report_page(result: Record) -> str:
     facts = dict(summary(result))
-    name = escape(result.case["name"])
-    figures = "".join(
-        f"<div><dt>{label}</dt><dd>{escape(facts[label])}</dd></div>" for label in _FIGURES if label in facts
-    )
-    remarks = [f"{label.capitalize()}: {facts[label]}." for label in ("merged", "effort") if label in facts]
+    figures = {label: facts[label] for label in _FIGURES if label in facts}
+    figures |= {label: figures[label].split()[0].rstrip(":") for label in ("load factor", "bound") if label in figures}
+    remarks = [f"{label.capitalize()}: {facts[label]}." for label in _REMARKS if label in facts]
     remarks += [f"Warning: {warning}." for warning in result.warnings]
-    no_point = "There is no operating point." * (result.objective is None)
-    # A title, what the section shows, its content, and why that may be empty.
+    binding = binding_limits(result) if result.has_point else []
+    marked: list[Any] = result.causes or result.gap_places or binding
+    rings = (
+        "the causes" if result.causes else "the place of the gap" if result.gap_places else "the dearest binding limits"
+    )
+    causes = [{"cause": cause_text(cause), "share": cause["share"]} for cause in result.causes]
+    places = [{"place": element_name(place), "phantom_MVA": place["mva"]} for place in result.gap_places]
     sections = [
-        ("Convergence", "The relative gap of each solve, by refresh.", _convergence(result), "No refresh ended."),
-        ("Mismatches by round", "How far W is from one voltage vector.", _mismatches(result), _NO_LOOP),
-        ("Lines that took the most weight", "In the last round.", _heaviest(result.branch), _NO_LOOP),
-        ("Voltages", "Magnitudes against their limits.", _voltages(result.bus), no_point),
-        ("Line loading", "At the fuller end.", _loading(result.branch), no_point or "No branch has a limit."),
-        ("Prices", "The cost of one more MW or MVAr of load.", _prices(result), "There are no prices."),
-        ("Clique sizes", "The blocks of the relaxation.", _cliques(result), "The run ended before there were any."),
+        Section(
+            "The grid", _MAP + f" Rings mark {rings}." * bool(marked), grid_map(result, marked[:_MARKED]), wide=True
+        ),
+        Section(
+            "Binding limits", "A multiplier is what one more unit of room is worth.", table(binding, _LISTED), wide=True
+        ),
+        Section(
+            "Why it is infeasible",
+            "The limits and loads that carry the contradiction.",
+            table(causes, _LISTED),
+            wide=True,
+        ),
+        Section("Where the gap lies", f"Try next: {facts.get('try next')}.", table(places, _LISTED), wide=True),
+        Section("Voltages", "Magnitudes against their limits.", _voltages(result)),
+        Section("Branch loading", "At the fuller end.", _loadings(result)),
+        Section("Prices", "The worth of one more MW or MVAr of load.", _prices(result)),
+        *solver_sections(result),
     ]
-    body = "".join(
-        f"<section><h2>{title}</h2><p>{caption if content else absence}</p>{content}</section>"
-        for title, caption, content, absence in sorted(sections, key=lambda section: not section[2])
-    )
-    options = ", ".join(f"{option} = {value}" for option, value in result.options.items())
-    footer = (
-        f"distopf {result.versions['distopf']}. Options: {options}. Case fingerprint: {result.case['fingerprint']}."
-    )
-    style = files(__package__).joinpath("report.css").read_text()
-    return (
-        '<!doctype html><html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
-        """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">"""
-        f"<title>{name}: {escape(result.status)}</title><style>{style}</style></head>"
-        f'<body><header class="{escape(result.status)}"><h1>{escape(facts["case"])}</h1>'
-        f'<p class="verdict"><strong>{escape(result.status)}</strong>: {escape(result.message)}</p><dl>{figures}</dl>'
-        f"{''.join(f'<p>{escape(remark)}</p>' for remark in remarks)}</header>"
-        f"<main>{body}</main><footer>{escape(footer)}</footer></body></html>\n"
-    )
+    return page(facts["case"], Verdict(result.status, result.message, figures, remarks), sections, result)
 
 
-def _convergence(result: Record) -> str:
-    steps = [step for step in result.history if step["gap"] is not None]
-    series = [
-        Series(label, [(step["iteration"], step["gap"]) for step in steps if step["stage"] == stage], style)
-        for stage, label, style in (("bound", "relaxation", "marked"), ("laplacian", "capped solves", "dots"))
-    ]
-    tolerance = [(iteration, result.options["tol"]) for iteration in (0, result.admm_iterations)]
-    return chart([*series, Series("tolerance", tolerance, "limit")], "iteration", "relative gap", log=True)
+def _by_bus(result: Record, label: str, key: str, style: str = "dots") -> Series:
+    """Each bus stands at its own number."""
+    rows: list[Any] = result.bus
+    buses = sorted((bus for bus in rows if bus["in_service"] and bus[key] is not None), key=lambda bus: bus["id"])
+    points = [(bus["id"], max(bus[key], 0) if style == "limit" else bus[key]) for bus in buses]
+    return Series(label, points, style, [bus_text(bus) for bus in buses])
 
 
-def _mismatches(result: Record) -> str:
-    rounds = list(enumerate(result.round_history))
-    series = [
-        Series(kind, [(i, entry[f"{kind}_mismatch"] or 0) for i, entry in rounds], "marked")
-        for kind in ("flow", "injection")
-    ]
-    tolerance = [(i, result.options["flow_tol"]) for i in (-0.3, len(rounds) - 0.7)]
-    return chart([*series, Series("flow tolerance", tolerance, "limit")], "round", "largest mismatch, MVA", log=True)
+def _voltages(result: Record) -> str:
+    limits = [_by_bus(result, "limits", "vmax", "limit"), _by_bus(result, "", "vmin", "limit")]
+    return chart([*limits, _by_bus(result, "voltage", "vm")], "bus number", "p.u.")
 
 
-def _heaviest(branches: list[Any]) -> str:
-    weighted = sorted(
-        ((row, branch) for row, branch in enumerate(branches, 1) if "weight" in branch),
-        key=lambda item: -item[1]["weight"],
-    )
-    cells = [(row, branch["from"], branch["to"], f"{branch['weight']:.3g}") for row, branch in weighted[:_LISTED]]
-    rows = "".join("<tr>" + "".join(f"<td>{escape(str(cell))}</td>" for cell in row) + "</tr>" for row in cells)
-    return (
-        rows
-        and f"<table><tr><th>branch row</th><th>from bus</th><th>to bus</th><th>relative weight</th></tr>{rows}</table>"
-    )
-
-
-def _voltages(buses: list[Any]) -> str:
-    live = sorted(
-        (bus for bus in buses if bus["in_service"] and bus["vm"] is not None),
-        key=lambda bus: (bus["vmax"], bus["vmin"] or 0, bus["vm"]),
-    )
-    limits = [
-        Series(label, _steps([max(bus[key] or 0, 0) for bus in live]), "limit")
-        for key, label in (("vmax", "limits"), ("vmin", ""))
-    ]
-    return chart(
-        [Series("voltage", [(i, bus["vm"]) for i, bus in enumerate(live, 1)], "dots"), *limits],
-        "buses, by limits and voltage",
-        "p.u.",
-    )
-
-
-def _steps(values: list[float]) -> list[tuple[float, float]]:
-    corners = []
-    start = 0.5
-    for value, run in groupby(values):
-        corners += [(start, value), (start := start + len(list(run)), value)]
-    return corners
-
-
-def _loading(branches: list[Any]) -> str:
-    rated = [branch for branch in branches if branch["in_service"] and branch["rate"] and branch["pf"] is not None]
-    shares = [100 * max(abs(complex(b["pf"], b["qf"])), abs(complex(b["pt"], b["qt"]))) / b["rate"] for b in rated]
-    series = [
-        Series("loading", list(enumerate(sorted(shares, reverse=True), 1)), "dots"),
-        Series("limit", _steps([100.0] * len(shares)), "limit"),
-    ]
-    return chart(series, "branches that have a limit, by loading", "% of the limit")
+def _loadings(result: Record) -> str:
+    rated = [(row, branch) for row, branch in enumerate(result.branch, 1) if branch["in_service"] and loading(branch)]
+    points = [(row, loading(branch) or 0) for row, branch in rated]
+    limit = Series("limit", [(0.5, 100), (len(result.branch) + 0.5, 100)], "limit")
+    marks = Series("loading", points, "dots", [branch_text(row, branch) for row, branch in rated])
+    return chart([limit, marks], "branch row", "% of the limit")
 
 
 def _prices(result: Record) -> str:
-    priced = [bus for bus in result.bus if bus["in_service"] and bus["lam_p"] is not None]
-    series = [
-        Series(label, list(enumerate(sorted(bus[key] for bus in priced), 1)), "dots")
-        for key, label in (("lam_p", "active"), ("lam_q", "reactive"))
-    ]
-    return chart(
-        series, "buses, by price", "per MWh or MVArh" if result.options["objective"] == "cost" else "MW per MW or MVAr"
-    )
-
-
-def _cliques(result: Record) -> str:
-    counts = [(int(size), count) for size, count in result.statistics.get("clique_sizes", {}).items()]
-    return chart([Series("cliques", counts, "bars")], "buses in the clique", "cliques", log=True)
+    is_money = result.options["objective"] == "cost" and result.command != "margin"
+    series = [_by_bus(result, "active", "lam_p"), _by_bus(result, "reactive", "lam_q")]
+    return chart(series, "bus number", "per MWh or MVArh" if is_money else "MW per MW or MVAr")

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
+from distopf.output.planning import LIMITS, binding_limits, element_name
 from distopf.record import Record
-from distopf.rows import GapPlace
+from distopf.rows import Cause
 from distopf.wording import counted, percent
 
 Line = tuple[str, str]
@@ -13,9 +14,14 @@ _LISTED = 3
 
 def summary(result: Record) -> list[Line]:
     return [
-        ("case", f"{result.case['name']} ({result.case['buses']:,} buses)"),
+        (
+            "case",
+            f"{result.case['name']}{' without {element} {row}'.format(**result.outage) if result.outage else ''} ({result.case['buses']:,} buses)",
+        ),
         ("status", f"{result.status}: {result.message}"),
         *_figures(result),
+        *_margin(result),
+        *_causes(result),
         *_gap(result),
         *_merging(result),
         _effort(result),
@@ -33,11 +39,34 @@ def _figures(result: Record) -> Iterator[Line]:
         yield "max violation", f"{result.max_violation:.1e} p.u."
 
 
+def _margin(result: Record) -> Iterator[Line]:
+    if result.load_factor is not None:
+        yield "load factor", f"{result.load_factor:.7g} has a verified operating point"
+    if result.load_factor_bound is not None:
+        yield "bound", f"{result.load_factor_bound:.7g}: above this there is none"
+    if result.load_factor is not None and result.gap is not None:
+        yield "gap", percent(result.gap)
+    if result.load_factor is not None and (binding := binding_limits(result)):
+        named = (f"{row['limit']} of {element_name(row)}" for row in binding[:_LISTED])
+        yield "binding", ", ".join(named) + f", and {len(binding) - _LISTED} more" * (len(binding) > _LISTED)
+
+
+def _causes(result: Record) -> Iterator[Line]:
+    for number, cause in enumerate(result.causes[:_LISTED]):
+        yield "" if number else "causes", f"{cause_text(cause)}, {cause['share']:.0%}"
+
+
+def cause_text(cause: Cause) -> str:
+    title, unit = LIMITS[cause["limit"]]
+    value = "" if cause["value"] is None else f" ({cause['value']:.6g} {unit})"
+    return f"the {title} of {element_name(cause)}{value}"
+
+
 def _gap(result: Record) -> Iterator[Line]:
     if result.max_clique:
         yield "cliques", f"those above {result.max_clique} buses were left out, which weakens the bound"
     if result.gap_places:
-        listed = (f"{place_name(place)} ({place['mva']:.3g} MVA)" for place in result.gap_places[:_LISTED])
+        listed = (f"{element_name(place)} ({place['mva']:.3g} MVA)" for place in result.gap_places[:_LISTED])
         yield "gap lies at", f"{', '.join(listed)}, by phantom current"
         yield "try next", _advice(result)
 
@@ -50,12 +79,6 @@ def _advice(result: Record) -> str:
     if result.command == "certify":
         steps.append("distopf solve, in case there is a cheaper point")
     return f"{', or '.join(steps)}; true limits that are narrower at those places help too"
-
-
-def place_name(place: GapPlace) -> str:
-    if place["element"] == "bus":
-        return f"bus {place['bus']}"
-    return f"branch {place['row']} ({place['bus']} to {place['to_bus']})"
 
 
 def _merging(result: Record) -> Iterator[Line]:

@@ -1,19 +1,24 @@
 """Checking what a saved result claims, from the case alone."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 
 from distopf.cases.case import Case, fingerprint
+from distopf.cases.checks import in_service
+from distopf.cases.outage import with_outage
+from distopf.columns import Bus
 from distopf.errors import InputError
 from distopf.model.lifted import Model
 from distopf.model.study import Study, build_study
 from distopf.options import Options, make_options
 from distopf.proof.certificate import Evidence
 from distopf.proof.gap import relative_gap, within_delta
+from distopf.proof.margin_claims import MarginAudit
 from distopf.proof.multipliers import Certificate
 from distopf.proof.narrowing import Unproved, prove
 from distopf.proof.point_claims import check_feasibility, check_listing, check_merged_rows, check_tables
@@ -32,9 +37,15 @@ def verify_result(case: Case, result: Record, asked: Mapping[str, float]) -> Ver
     """`asked` has the tolerances that the person verifying has set."""
     try:
         with np.errstate(all="ignore"):
-            if result.case["fingerprint"] != fingerprint(case) or result.case["buses"] != len(case.bus):
+            name = case.name
+            if result.outage is not None:
+                case = with_outage(case, result.outage["element"], result.outage["row"])
+                name += " without {element} {row}".format(**result.outage)
+            if result.options.get("flow_limit") == "current":
+                name += " with its ratings on current"
+            if result.case["fingerprint"] != fingerprint(case) or not _describes(result.case, case):
                 return Verification((Check("case", False, f"the result is for other data: {result.case['name']}"),))
-            audit = _Audit(case, result, asked)
+            audit = (MarginAudit if result.command == "margin" else _Audit)(case, name, result, asked)
             checks = (Check("case", True, "the fingerprint matches"), *audit.checks())
             return Verification(checks, audit.conclusion() if all(check.holds for check in checks) else "")
     except InputError:
@@ -43,9 +54,15 @@ def verify_result(case: Case, result: Record, asked: Mapping[str, float]) -> Ver
         raise InputError(f"the result is malformed: {type(error).__name__}: {error}") from None
 
 
+def _describes(stated: Mapping[str, Any], case: Case) -> bool:
+    load = case.bus[in_service(case, "bus"), Bus.PD].sum()
+    return stated["buses"] == len(case.bus) and math.isclose(stated.get("load_mw", load), load, abs_tol=1e-6)
+
+
 @dataclass
 class _Audit:
     case: Case
+    name: str  # of the network, for the conclusion
     result: Record
     asked: Mapping[str, float]
 
@@ -89,12 +106,10 @@ class _Audit:
 
     def conclusion(self) -> str:
         result = self.result
-        name = self.case.name
+        name = self.name
         if result.status == "infeasible":
             return f"{name} has no operating point."
         unit = "MW of generation" if self.options.objective == "loss" else "per hour, in the case's currency"
-        if self.options.flow_limit == "current":
-            name += " with its ratings on current"
         merged = f"{name} with its lines under {self.options.merge_below:g} p.u. merged"
         parts = []
         if result.lower_bound is not None:
@@ -176,6 +191,8 @@ class _Audit:
             return Check("status", False, f"'{status}' is not borne out: a point or a bound is missing")
         has_no_point = status in ("infeasible", "bound_only") or result.command == "bound"
         stray = (has_no_point and objective is not None) or (status == "infeasible" and bound is not None)
+        stray |= result.load_factor is not None or result.load_factor_bound is not None
+        stray |= bool(result.causes) and status != "infeasible"
         if stray or (objective is None and result.max_violation is not None):
             return Check("status", False, f"'{status}' from '{result.command}' does not go with the figures given")
         if objective is None or bound is None or not needs_point:

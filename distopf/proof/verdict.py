@@ -31,3 +31,16 @@ def message_for(command: str, status: str, options: Options, gap: float | None, 
 def claims_nothing(message: str) -> bool:
     """Why a run was stopped, or failed, is free text. It must not read as a result."""
     return message == NOT_CONVERGED or not _CLAIM.search(message)
+
+
+def margin_gap(factor: float | None, ceiling: float | None) -> float | None:
+    return (ceiling - factor) / ceiling if factor is not None and ceiling else None
+
+
+def margin_message(status: str, delta: float) -> str:
+    return {
+        "solved": f"the largest factor on all loads is known to within {100 * delta:g}%",
+        "feasible": f"the largest factor on all loads lies in a bracket that is wider than {100 * delta:g}%",
+        "bound_only": "a certificate bounds the factor on all loads, but no operating point was found",
+        "infeasible": "a certificate proves that no factor on all loads, from 0 up, has an operating point",
+    }[status]

@@ -29,6 +29,7 @@ def assemble(command: str, run: Run, found: Findings) -> Result:
     gap = finite(relative_gap(best.objective, bound)) if best and bound is not None else None
     status = "infeasible" if infeasible else _status(command, run, found)
     solving = run.elapsed() - run.clock.set_aside
+    load = float(study.as_read.network.load.real.sum() * study.case.base_mva)
     rounds = found.loop.rounds if found.loop else []
     tables = PointTables(
         study, study.judged(options.polish), best.point if best else None, best.prices if best else None
@@ -46,7 +47,12 @@ def assemble(command: str, run: Run, found: Findings) -> Result:
         admm_iterations=run.iterations,
         relaxation_value=None if infeasible else finite(found.relaxation_value),
         point_source=best.source if best else None,
-        case={"name": study.case.name, "fingerprint": fingerprint(study.case), "buses": len(study.case.bus)},
+        case={
+            "name": study.case.name,
+            "fingerprint": fingerprint(study.case),
+            "buses": len(study.case.bus),
+            "load_mw": load,
+        },
         options=options.decisive(),
         versions=_versions(),
         merged=study.merging,
@@ -62,6 +68,7 @@ def assemble(command: str, run: Run, found: Findings) -> Result:
         seconds={"total": run.elapsed(), "solve": solving},
         max_clique=found.max_clique,
         gap_places=found.gap_places,
+        causes=found.causes,
         state=found.state,
         _case=study.case,
     )

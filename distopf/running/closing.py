@@ -48,7 +48,12 @@ def polished_point(run: Run, engine: Engine, study: Study, first: Solution, star
         if loop and loop.source == "laplacian":
             starts = [start for start in polish_starts(study, first, loop, options) if start.source == "laplacian"]
             best = polish(run, study.as_read, starts, first.bound.value)
+    return closed_gap(run, engine, study, first, best)._replace(loop=loop)
 
+
+def closed_gap(run: Run, engine: Engine, study: Study, first: Solution, best: Candidate | None) -> Outcome:
+    """Stars, then probes, with a new polish after each. With no point, the stars try for a proof that there is none."""
+    options = run.options
     state = Tightening.after(first, options.effort)
     for stage in _STAGES:
         before = state.solution
@@ -57,7 +62,7 @@ def polished_point(run: Run, engine: Engine, study: Study, first: Solution, star
         if state.solution is not before and is_open and not state.bound.infeasible:
             starts = polish_starts(study, state.solution, None, options)
             best = polish(run, study.as_read, starts, state.bound.value, best, widely=stage is add_stars)
-    return Outcome(state.solution, best, loop)
+    return Outcome(state.solution, best)
 
 
 def unpolished_point(run: Run, engine: Engine, study: Study, first: Solution) -> Outcome:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from distopf.model.study import Study
 from distopf.recovery.candidates import Candidate
-from distopf.rows import GapPlace
+from distopf.rows import Cause, GapPlace
 from distopf.state import State
 
 if TYPE_CHECKING:  # these load the solver, which a run that is stopped early has not done
@@ -24,3 +24,4 @@ class Findings:
     state: State | None = None
     max_clique: int | None = None  # if larger cliques were left out
     gap_places: list[GapPlace] = field(default_factory=list)
+    causes: list[Cause] = field(default_factory=list)

@@ -2,6 +2,7 @@
 
 from contextlib import ExitStack, closing
 
+from distopf.bounding.causes import causes_of
 from distopf.bounding.places import gap_places
 from distopf.engine import Engine
 from distopf.model.study import Study
@@ -67,4 +68,5 @@ def search(run: Run, command: str, study: Study, state: State | None, stored: Ca
         state=make_state(study, options, first.relaxation, first.path),
         max_clique=last.relaxation.cover.cap,
         gap_places=gap_places(study, last) if outcome.leaves_gap(options.delta) else [],
+        causes=causes_of(study.case, study.bounded, ended.bound.certificate) if ended.bound.infeasible else [],
     )

@@ -1,14 +1,15 @@
 """One command from its input to its files: whatever can be refused is refused before the work starts."""
 
-import importlib
 import logging
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from distopf.archive import checkpoint_format
+from distopf.cases.case import Case
 from distopf.cases.loading import load_case
 from distopf.cases.locate import locate
 from distopf.errors import InputError
@@ -17,6 +18,7 @@ from distopf.model.doubts import surprises
 from distopf.model.study import Study, build_study
 from distopf.monitor import Run
 from distopf.options import Options
+from distopf.output.planning import csv_paths
 from distopf.output.report import report_page
 from distopf.proof.completion import stored_point
 from distopf.proof.tolerances import allowances, broken
@@ -30,34 +32,43 @@ from distopf.state import State
 logger = logging.getLogger(__name__)
 
 
-def execute(command: str, source: Any, options: Options) -> Result:
+def execute(command: str, source: Any, options: Options, quietly: bool = False) -> Result:
+    """`quietly` is for one run of many, whose progress and warnings are not logged."""
     from_first_release = options.checkpoint is not None and checkpoint_format(options.checkpoint) == 1
-    if from_first_release:
-        options = replace(options, effort=0.0)
-    run = Run(options)
+    run = Run(replace(options, effort=0.0) if from_first_release else options, quietly)
     if from_first_release:
         run.has_current_cuts = False
         run.note("the checkpoint is in format 1, so the run goes on as it began: at --effort 0, with no current cuts")
-    _check_request(command, source, options)
+    check_request(command, source, options)
     with run.stopping_on_signals():
         with run.clock.paused():
             case = load_case(source, options.costs)
             state = _warm_state(run)
-        study = build_study(case, options.objective, options.has_cuts(command), options.merge_below, options.flow_limit)
-        for surprise in surprises(case, study.as_read):
-            run.note(surprise)
-        stored = _stored_point(run, study) if command == "certify" else None
-        findings = Findings(study.unmerged() if options.polish else study, best=stored)
-        try:
-            with run.interruptible():
-                with run.clock.paused():
-                    pipeline = importlib.import_module("distopf.running.pipeline")
-                findings = pipeline.search(run, command, study, state, stored)
-        except Unavailable as reason:
-            raise InputError(str(reason)) from None
-        result = assemble(command, run, findings)
-        _write_outputs(result, options)
+        result = assemble(command, run, _find(run, command, case, state))
+        write_outputs(result, options)
     return result
+
+
+def _find(run: Run, command: str, case: Case, state: State | None) -> Findings:
+    options = run.options
+    study = build_study(case, options.objective, options.has_cuts(command), options.merge_below, options.flow_limit)
+    for surprise in surprises(case, study.as_read):
+        run.note(surprise)
+    stored = _stored_point(run, study) if command == "certify" else None
+    with as_input_error(), run.interruptible():
+        with run.clock.paused():
+            from distopf.running.pipeline import search
+        return search(run, command, study, state, stored)
+    return Findings(study.unmerged() if options.polish else study, best=stored)
+
+
+@contextmanager
+def as_input_error() -> Iterator[None]:
+    """A backend or a cluster that cannot be used is the caller's to mend."""
+    try:
+        yield
+    except Unavailable as reason:
+        raise InputError(str(reason)) from None
 
 
 def refuse_overwriting(path: str | os.PathLike[str], *inputs: Any) -> None:
@@ -70,9 +81,15 @@ def refuse_overwriting(path: str | os.PathLike[str], *inputs: Any) -> None:
             raise InputError(f"{path}: is an input, and would be overwritten; choose another name")
 
 
-def _check_request(command: str, source: Any, options: Options) -> None:
+def check_request(command: str, source: Any, options: Options) -> None:
     paths = [path for path in (*options.out, options.report, options.save_state) if path is not None]
-    for path in paths:
+    for path in options.out:
+        if not str(path).lower().endswith(".json") and command == "bound" and not str(path).lower().endswith(".m"):
+            raise InputError(f"--out {path}: tables need an operating point, which bound does not look for; use solve")
+    for path in [
+        *paths,
+        *(own for path in options.out if str(path).lower().endswith(".csv") for own in csv_paths(path)),
+    ]:
         check_writable(path)
         refuse_overwriting(path, source, options.costs)
     if len({os.path.realpath(path) for path in paths}) < len(paths):
@@ -110,11 +127,11 @@ def _stored_point(run: Run, study: Study) -> Candidate | None:
     return checked(model, point, "stored in the case", run.options)
 
 
-def _write_outputs(result: Result, options: Options) -> None:
+def write_outputs(result: Result, options: Options) -> None:
     """A disk that has filled up since the start costs one file, not the others or the result."""
     writers: list[Callable[[], None]] = []
     for path in options.out:
-        if str(path).lower().endswith(".m") and result.objective is None:
+        if not str(path).lower().endswith(".json") and not result.has_point:
             logger.warning("%s was not written: there is no operating point", path)
         else:
             writers.append(partial(result.save, path))

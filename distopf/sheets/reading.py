@@ -9,7 +9,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any
@@ -41,6 +41,7 @@ class Sheet:
     titles: list[str]  # the header's cells as they are written
     rows: Iterator[Row]
     notation: Notation
+    least_width: int = 0  # a line of text with fewer cells has lost some; a worksheet leaves empty ones out
 
     @property
     def columns(self) -> list[str]:
@@ -106,7 +107,8 @@ def _delimited(data: bytes, name: str, is_header: IsHeader, encoding: str | None
         if first:
             notation = _notation(first, separator)
             if sheet := _from_header(name, _csv_rows(text, name, separator), is_header, notation):
-                yield sheet
+                needed = [i for i, column in enumerate(sheet.columns, 1) if column not in REMARKS]
+                yield replace(sheet, least_width=max(needed))
 
 
 def _text(data: bytes, name: str, encoding: str | None) -> str:

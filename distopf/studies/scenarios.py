@@ -1,9 +1,9 @@
-"""Solving each scenario, warm-started from the case's own loads."""
+"""Many load scenarios of one case, in one table."""
 
+import copy
 import logging
 import os
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterable, Mapping
 from typing import Any, Unpack
 
 import numpy as np
@@ -12,123 +12,82 @@ from distopf.cases.case import Case
 from distopf.cases.loading import load_case
 from distopf.columns import Bus
 from distopf.errors import InputError
-from distopf.files import check_writable
-from distopf.keywords import ProblemOptions
+from distopf.files import check_writable, write_text
+from distopf.keywords import BatchOptions, CaseSource
 from distopf.monitor import Run
-from distopf.options import Options, make_options
-from distopf.running.runner import execute, refuse_overwriting
-from distopf.solvers.errors import Unavailable
-from distopf.studies.load_tables import read_scenarios, write_results
+from distopf.options import PathLike, make_options
+from distopf.output.study_report import scenarios_page
+from distopf.running.runner import refuse_overwriting
+from distopf.sheets.writing import write_table
+from distopf.studies.batch import Batch, Row, empty_row, refuse_single_run_options, row_of, solve_base, solve_rows
+from distopf.studies.load_tables import Scenario, read_scenarios
 
 logger = logging.getLogger(__name__)
 
-_FIGURES = ("lower_bound", "objective", "gap", "max_violation", "rounds", "admm_iterations")
-
 
 def solve_scenarios(
-    case: Any,
-    scenarios: Mapping[Any, Any] | Iterable[Any] | str | os.PathLike[str],
+    case: CaseSource,
+    scenarios: Mapping[Any, Any] | Iterable[Any] | PathLike,
     *,
     bound_only: bool = False,
-    out: str | os.PathLike[str] | None = None,
-    **options: Unpack[ProblemOptions],
+    out: PathLike | None = None,
+    encoding: str | None = None,
+    **options: Unpack[BatchOptions],
 ) -> list[dict[str, Any]]:
     """A row of results for each load scenario, in the order given. A bad scenario gets the status "error".
 
-    `scenarios` is a CSV file, a mapping from names, or a list. A scenario is a factor on all loads, a factor per bus,
-    or a row (PD, QD) per bus. The options are those of `solve`, but `workers` take whole scenarios.
+    `scenarios` is a CSV or .xlsx file, a mapping from names, or a list. A scenario is a factor on all loads, a factor
+    per bus, or a row (PD, QD) per bus. The options are those of `solve`, but `workers` take whole scenarios.
     """
     settings = make_options(options)
-    base = load_case(case)
-    for name in ("report", "save_state", "checkpoint", "callback"):
-        if getattr(settings, name) is not None:
-            raise InputError(f"{name} is for a single solve, not for scenarios")
-    if out is not None:
-        check_writable(out)
-        refuse_overwriting(out, case, scenarios)
+    refuse_single_run_options(settings, "scenarios")
+    base = load_case(case, settings.costs)
+    for path in filter(None, (out, settings.report)):
+        check_writable(path)
+        refuse_overwriting(path, case, scenarios, settings.costs)
     if isinstance(scenarios, str | os.PathLike):
-        scenarios = read_scenarios(scenarios, base)
-    named = list(scenarios.items() if isinstance(scenarios, Mapping) else enumerate(scenarios, 1))
+        scenarios = read_scenarios(scenarios, base, encoding)
+    named = dict(scenarios.items() if isinstance(scenarios, Mapping) else enumerate(scenarios, 1))
     if not named:
         raise InputError("there are no scenarios")
 
-    rows = [_row(name, "stopped", "not reached") for name, _ in named]
+    names = list(named)
+    rows = [{"scenario": name} | empty_row("stopped", "not reached") for name in names]
+    command = "bound" if bound_only else "solve"
     run = Run(settings)
     with run.stopping_on_signals():
-        try:
-            for position, row in _outcomes(run, base, named, "bound" if bound_only else "solve"):
-                rows[position] = (
-                    _row(named[position][0], "failed", f"its worker was lost: {row}")
-                    if isinstance(row, Exception)
-                    else row
-                )
-                logger.info("scenario %s: %s", named[position][0], rows[position]["status"])
-        except Unavailable as reason:
-            raise InputError(str(reason)) from None
-        except KeyboardInterrupt:
-            logger.warning("interrupted; the scenarios that were finished are kept")
+        first = solve_base(run, command, base, closes_gap=False)
+        finished = solve_rows(run, command, base, first, _solve_scenario, named.values(), len(names))
+        for count, (position, row) in enumerate(finished, 1):
+            rows[position] |= row
+            logger.info("scenario %s: %s (%d of %d)", names[position], row["status"], count, len(names))
         if out is not None:
-            write_results(out, rows)
+            write_table(out, "scenarios", rows)
+        if settings.report is not None:
+            write_text(settings.report, scenarios_page(first, rows))
     return rows
 
 
-def _outcomes(run: Run, base: Case, named: list[tuple[Any, Any]], command: str) -> Iterator[tuple[int, Any]]:
-    settings = run.options
-
-    def should_stop(_: object = None) -> bool:
-        return run.remaining() <= 0
-
-    alone = replace(settings, workers=None, address=None, time_limit=None)
-    remote = settings.workers or settings.address
-    first = execute("bound", base, replace(alone, callback=should_stop, device="cpu" if remote else settings.device))
-    alone = replace(alone, warm_start=first.state if first.status == "solved" else None)
-    if remote and not should_stop():
-        from distopf.cluster.tasks import spread
-
-        yield from spread(
-            _solve_one,
-            (command, base, alone),
-            named,
-            settings.workers,
-            settings.address,
-            settings.device == "gpu",
-            should_stop,
-        )
-        return
-    for position, job in enumerate(named):
-        if not should_stop():
-            yield position, _solve_one((command, base, replace(alone, callback=should_stop)), job)
-
-
-def _solve_one(common: tuple[str, Case, Options], job: tuple[Any, Any]) -> dict[str, Any]:
-    (command, base, options) = common
-    (name, loads) = job
-    try:
-        result = execute(command, _with_loads(base, loads), options)
-    except InputError as error:
-        return _row(name, "error", str(error))
-    except MemoryError:
-        return _row(name, "failed", "out of memory")
-    figures = {figure: getattr(result, figure) for figure in _FIGURES}
-    return _row(name, result.status, result.message) | figures | {"seconds": result.seconds["solve"]}
+def _solve_scenario(batch: Batch, loads: Any) -> Row:
+    return row_of(batch.solve(_with_loads(batch.case, loads)))
 
 
 def _with_loads(base: Case, loads: Any) -> Case:
-    if isinstance(loads, InputError):
-        raise loads
+    own = base.bus[:, [Bus.PD, Bus.QD]]
     try:
-        values = np.asarray(loads, float)
+        values = loads.loads(base) if isinstance(loads, Scenario) else np.asarray(loads, float)
+    except InputError:
+        raise
     except (TypeError, ValueError):
         raise InputError(f"a scenario must be numbers, not {loads!r:.40}") from None
     if values.ndim < 2:
-        case = base.scale_loads(values)
-    elif values.shape == (len(base.bus), 2):
-        case = base.copy()
-        case.bus[:, [Bus.PD, Bus.QD]] = values
-    else:
-        raise InputError(f"a table of loads must have the shape ({len(base.bus)}, 2), not {values.shape}")
-    return replace(case, _lines={})
-
-
-def _row(name: Any, status: str, message: str) -> dict[str, Any]:
-    return {"scenario": name, "status": status, **dict.fromkeys([*_FIGURES, "seconds"]), "message": message}
+        if values.size not in (1, len(own)):
+            raise InputError(f"{base.name} has {len(own)} buses, but there are {values.size} load factors")
+        values = own * values.reshape(-1, 1)
+    elif values.shape != own.shape:
+        raise InputError(f"a table of loads must have the shape {own.shape}, not {values.shape}")
+    case = copy.copy(base)
+    case.bus = base.bus.copy()
+    case.bus[:, [Bus.PD, Bus.QD]] = values
+    case._lines = {}  # a fault is not the file's
+    return case

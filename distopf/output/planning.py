@@ -1,0 +1,164 @@
+"""The tables that a planner reads after a solve: dispatch, losses, binding limits and prices."""
+
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from distopf.record import Record, Rows
+from distopf.sheets.writing import is_workbook, write_table, write_workbook
+
+TITLES = ("dispatch", "losses", "limits", "prices")
+# Each limit's name in words, and its unit.
+LIMITS = {
+    "vmin": ("lower voltage limit", "p.u."),
+    "vmax": ("upper voltage limit", "p.u."),
+    "load": ("load", "MW"),
+    "rate": ("rating", "MVA"),
+    "angmin": ("lower angle limit", "degrees"),
+    "angmax": ("upper angle limit", "degrees"),
+    "pmin": ("least active power", "MW"),
+    "pmax": ("most active power", "MW"),
+    **dict.fromkeys(["qmin", "qminf", "qmint"], ("least reactive power", "MVAr")),
+    **dict.fromkeys(["qmax", "qmaxf", "qmaxt"], ("most reactive power", "MVAr")),
+    "capability": ("capability curve", ""),
+    "power_factor": ("power factor", ""),
+}
+# For each table's limits: the multipliers, and the field that stands at the limit.
+_BINDING = {
+    "bus": {"vmin": "vm", "vmax": "vm"},
+    "gen": {"pmin": "pg", "pmax": "pg", "qmin": "qg", "qmax": "qg"},
+    "branch": {"rate": "rate", "angmin": "", "angmax": ""},
+    "dcline": {"pmin": "pf", "pmax": "pf", "qminf": "qf", "qmaxf": "qf", "qmint": "qt", "qmaxt": "qt"},
+}
+_BINDS = 1e-4  # of the highest price: what an interior-point solver leaves on a limit that does not bind is less
+_MVA_PER_PU = 100  # a rough worth of a per unit of voltage, only to rank its multiplier beside those on power
+_AT_LIMIT = 1e-5  # per unit of voltage, or share of a rating
+_KEY_FIGURES = (
+    "load_mw",
+    "losses_mw",
+    "vm_min",
+    "vm_min_bus",
+    "vm_max",
+    "vm_max_bus",
+    "loading_max",
+    "loading_max_branch",
+)
+
+
+def planning_tables(result: Record) -> dict[str, Rows]:
+    return dict(zip(TITLES, (dispatch(result), losses(result), binding_limits(result), prices(result)), strict=True))
+
+
+def write_planning_tables(result: Record, path: str | os.PathLike[str]) -> None:
+    tables = planning_tables(result)
+    if is_workbook(path):
+        write_workbook(path, tables)
+    else:
+        for own, (title, rows) in zip(csv_paths(path), tables.items(), strict=True):
+            write_table(own, title, rows)
+
+
+def csv_paths(path: str | os.PathLike[str]) -> list[Path]:
+    return [Path(path).with_stem(f"{Path(path).stem}-{title}") for title in TITLES]
+
+
+def element_name(place: Mapping[str, Any]) -> str:
+    if place["element"] == "bus":
+        return f"bus {place['bus']}"
+    if place["element"] == "gen":
+        return f"gen {place['row']} at bus {place['bus']}"
+    return f"{place['element']} {place['row']}, from bus {place['bus']} to {place['to_bus']}"
+
+
+def dispatch(result: Record) -> Rows:
+    buses = _buses(result)
+    return [
+        {"gen": row, "bus": gen["bus"], "name": buses[gen["bus"]].get("name"), "pg_mw": gen["pg"], "qg_mvar": gen["qg"]}
+        | {"price_p": buses[gen["bus"]]["lam_p"], "price_q": buses[gen["bus"]]["lam_q"]}
+        for row, gen in _live(result, "gen")
+    ]
+
+
+def losses(result: Record) -> Rows:
+    return [
+        {"branch": row, "from_bus": branch["from"], "to_bus": branch["to"]}
+        | {"pf_mw": branch["pf"], "qf_mvar": branch["qf"], "pt_mw": branch["pt"], "qt_mvar": branch["qt"]}
+        | {"loss_mw": branch["pf"] + branch["pt"], "loading_percent": loading(branch)}
+        for row, branch in _live(result, "branch")
+        if branch["pf"] is not None
+    ]
+
+
+def prices(result: Record) -> Rows:
+    return [
+        {"bus": bus["id"], "name": bus.get("name"), "vm_pu": bus["vm"], "va_degrees": bus["va"]}
+        | {"price_p": bus["lam_p"], "price_q": bus["lam_q"]}
+        for _, bus in _live(result, "bus")
+    ]
+
+
+def binding_limits(result: Record) -> Rows:
+    """Those worth the most first. Without multipliers, the voltages and flows that stand at their limits."""
+    buses = _buses(result)
+    least = _BINDS * max((abs(bus["lam_p"] or 0) for bus in buses.values()), default=0)
+    rows = []
+    for table, limits in _BINDING.items():
+        for number, row in _live(result, table):
+            bus = row.get("id", row.get("bus", row.get("from")))
+            for limit, field in limits.items():
+                worth = _multiplier(row, limit)
+                weight = (worth or 0) / (_MVA_PER_PU if table == "bus" else 1)
+                if _stands_at(row, limit) if worth is None else weight > least:
+                    place = {
+                        "element": table,
+                        "row": number,
+                        "bus": bus,
+                        "to_bus": row.get("to"),
+                        "name": buses[bus].get("name"),
+                    }
+                    rows.append((weight, place | {"limit": limit, "value": row.get(field), "multiplier": worth}))
+    return [row for _, row in sorted(rows, key=lambda pair: -pair[0])]
+
+
+def loading(branch: Mapping[str, Any]) -> float | None:
+    """In percent. Format 1 did not hold it."""
+    if "loading" in branch or not branch["rate"] or branch["pf"] is None:
+        return branch.get("loading")
+    return 100 * max(abs(complex(branch["p" + end], branch["q" + end])) for end in "ft") / branch["rate"]
+
+
+def key_figures(result: Record | None) -> dict[str, Any]:
+    """For one row of a study. All but the load need a point."""
+    figures: dict[str, Any] = dict.fromkeys(_KEY_FIGURES)
+    figures["load_mw"] = result.case.get("load_mw") if result else None
+    if result and result.has_point:
+        voltages = [(bus["vm"], bus["id"]) for _, bus in _live(result, "bus")]
+        flows = losses(result)
+        loadings = [(row["loading_percent"], row["branch"]) for row in flows if row["loading_percent"] is not None]
+        in_links = sum(link["pf"] - link["pt"] for _, link in _live(result, "dcline"))
+        figures["losses_mw"] = sum(row["loss_mw"] for row in flows) + in_links
+        figures["vm_min"], figures["vm_min_bus"] = min(voltages)
+        figures["vm_max"], figures["vm_max_bus"] = max(voltages)
+        figures["loading_max"], figures["loading_max_branch"] = max(loadings, default=(None, None))
+    return figures
+
+
+def _live(result: Record, table: str) -> Iterator[tuple[int, Any]]:
+    return ((number, row) for number, row in enumerate(getattr(result, table), 1) if row["in_service"])
+
+
+def _buses(result: Record) -> dict[int, Any]:
+    return {bus["id"]: bus for bus in result.bus}
+
+
+def _multiplier(row: Mapping[str, Any], limit: str) -> float | None:
+    if limit != "rate":
+        return row[f"mu_{limit}"]
+    return None if row["mu_sf"] is None else row["mu_sf"] + row["mu_st"]
+
+
+def _stands_at(row: Mapping[str, Any], limit: str) -> bool:
+    if limit == "rate":
+        return (loading(row) or 0) > 100 * (1 - _AT_LIMIT)
+    return limit in ("vmin", "vmax") and None not in (row["vm"], row[limit]) and abs(row["vm"] - row[limit]) < _AT_LIMIT
