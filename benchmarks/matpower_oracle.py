@@ -57,7 +57,7 @@ def differing_columns(result: distopf.Result, answer: dict[str, Any]) -> Iterato
 
 
 def outcomes(path: Path, answer: dict[str, Any] | None) -> Iterator[str]:
-    result = distopf.solve(path)
+    result = distopf.solve(path, effort=0.1)
     if not distopf.verify(path, result):
         yield "FAULT: not verified"
     if answer is None:

@@ -2,14 +2,14 @@
 
 import argparse
 import logging
-from typing import Any
+from typing import Any, Final
 
 import distopf
 from benchmarks.measure import OUT, Table, percent, pyplot
 from benchmarks.paper_cases import LARGE_CASES, MERGED_SIZES, SMALL_CASES, Published, small_case
 from distopf.model.study import build_study
 
-RULES = ("paper", "adaptive")
+RULES: Final = ("paper", "adaptive")
 COLUMNS = ("case", "δ", *(f"{source}: rounds, flow, injection, gap, s" for source in ("published", *RULES)))
 
 
@@ -21,7 +21,9 @@ def compare(table: Table, name: str, case: Any, published: Published, **options:
         if case is None:
             cells.append("data not public")
             continue
-        results[rule] = result = distopf.solve(case, weights=rule, polish=False, delta=published.delta / 100, **options)
+        results[rule] = result = distopf.solve(
+            case, weights=rule, polish=False, effort=0, delta=published.delta / 100, **options
+        )
         last = result.round_history[-1]
         outcome = percent(result.gap) if result.status == "solved" else f"**{result.status}**"
         mismatches = f"{last['flow_mismatch']:.2g}, {last['injection_mismatch']:.2g}"
@@ -86,7 +88,7 @@ def main() -> None:
         table.row(name, *(f"{buses}, {lines}" for buses, lines in counts))
     table = Table("Unmerged, adaptive", "case", "status", "rounds", "gap")
     for name in ("case1354pegase", "case2869pegase"):
-        result = distopf.solve(name, polish=False)
+        result = distopf.solve(name, polish=False, effort=0)
         table.row(name, result.status, result.rounds, percent(result.gap))
     plot_mismatches(results)
 

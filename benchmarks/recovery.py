@@ -6,7 +6,7 @@ import logging
 import distopf
 from benchmarks.local_solver import ipopt_from_flat
 from benchmarks.measure import Table
-from benchmarks.sweep import cases, published_costs
+from benchmarks.sweep import case_names, published_costs
 
 
 def main() -> None:
@@ -24,10 +24,10 @@ def main() -> None:
         "--recovery laplacian",
         "certified gap",
     )
-    for name, case in sorted(cases(3000, arguments.only), key=lambda named: len(named[1].bus)):
+    for name in case_names(3000, arguments.only):
         runs = [ipopt_from_flat(name, arguments.cap)]
         runs += [
-            distopf.solve(case, recovery=recovery, time_limit=arguments.cap).to_dict()
+            distopf.solve(name, recovery=recovery, effort=0, time_limit=arguments.cap).to_dict()
             for recovery in ("local", "laplacian")
         ]
         costs = [

@@ -3,15 +3,15 @@
 import argparse
 import logging
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 from unittest import mock
 
 import numpy as np
 
 import distopf
 from benchmarks.measure import Table
+from distopf import engine
 from distopf.recovery import rounds
-from distopf.running import backends
 from distopf.solvers.reference.scs_backend import Scs
 
 HOURS = np.arange(24)
@@ -31,7 +31,7 @@ def chained(**options: Any) -> Solver:
             memory["backend"] = backend
             return backend
 
-        with mock.patch.object(backends, "_reference", reference):
+        with mock.patch.object(engine, "_reference", reference):
             result = distopf.bound(case, warm_start=memory.get("state") if warm else None, **options)
         if warm:
             memory.update(state=result.state, scs=getattr(memory.get("backend"), "last", {}))
@@ -50,7 +50,7 @@ def between_rounds() -> None:
     table = Table(
         "Mean iterations of the rounds after the first", "case", "weights", "started as the first", "hot", "ratio"
     )
-    trials: list[tuple[str, str, dict[str, Any]]] = [
+    trials: list[tuple[str, Literal["adaptive", "paper"], dict[str, Any]]] = [
         ("case1354pegase", "adaptive", {}),
         ("case2869pegase", "adaptive", {}),
         ("case1354pegase", "adaptive", {"merge_below": 1e-3, "objective": "loss"}),
@@ -60,7 +60,7 @@ def between_rounds() -> None:
         means = []
         for starts in (mock.Mock(return_value=[]), rounds.hot_starts):
             with mock.patch.object(rounds, "hot_starts", starts):
-                later = distopf.solve(name, weights=weights, polish=False, **options).round_history[2:]
+                later = distopf.solve(name, weights=weights, polish=False, effort=0, **options).round_history[2:]
             means.append(sum(entry["iterations"] for entry in later) / len(later) if later else float("nan"))
         table.row(name + ", merged, loss" * bool(options), weights, *means, means[0] / means[1])
 

@@ -114,7 +114,9 @@ def show_model(costs: dict[int, Refresh], latency: float, bandwidth: float) -> N
     table = Table("A model of one refresh, in ms", "nodes", "slowest worker", "coordinator", "network", "speed-up")
     alone = None
     for nodes, (slowest, coordinator, calls, _) in costs.items():
-        network = sum(call["round_trips"] * latency + call["bytes"] / bandwidth for call in calls.values())
+        trips = sum(call["round_trips"] for call in calls.values())
+        sent = sum(call["bytes"] + call["bytes_between_workers"] for call in calls.values())
+        network = trips * latency + sent / bandwidth
         alone = alone or slowest + coordinator + network
         table.row(nodes, 1e3 * slowest, 1e3 * coordinator, 1e3 * network, alone / (slowest + coordinator + network))
 
@@ -124,12 +126,16 @@ def main() -> None:
     parser.add_argument("case", nargs="?", default="case9241pegase")
     parser.add_argument("--latency", type=float, default=0.003, help="seconds of a round trip, for the model")
     parser.add_argument("--bandwidth", type=float, default=1.25e9, help="bytes a second at the coordinator")
+    parser.add_argument("--only", choices=["actors", "traffic", "model"])
     arguments = parser.parse_args()
     case = distopf.load(arguments.case)
-    costs = {2**power: refresh_costs(case, 2**power) for power in range(7)}
-    show_actors(case, costs)
-    show_traffic()
-    show_model(costs, arguments.latency, arguments.bandwidth)
+    if arguments.only in (None, "actors"):
+        show_actors(case, {workers: refresh_costs(case, workers) for workers in (1, 2, 4)})
+    if arguments.only in (None, "traffic"):
+        show_traffic()
+    if arguments.only in (None, "model"):
+        costs = {2**power: refresh_costs(case, 2**power) for power in range(6)}
+        show_model(costs, arguments.latency, arguments.bandwidth)
 
 
 if __name__ == "__main__":

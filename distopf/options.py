@@ -131,7 +131,7 @@ def _check(options: Options) -> None:
             raise InputError(f"{name} must be True or False, not {getattr(options, name)!r}")
     for name, least in (("workers", 1), ("max_clique", 2)):
         count = getattr(options, name)
-        if count is not None and not (isinstance(count, Integral) and count >= least):
+        if count is not None and not (isinstance(count, Integral) and int(count) >= least):
             raise InputError(f"{_flag(name)} must be a whole number, {least} or more, not {count!r}")
     if options.backend != "admm":
         for name in ("workers", "address", "device", "metric"):

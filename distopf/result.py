@@ -53,7 +53,7 @@ class Result(Record):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write JSON, a solved MATPOWER case, a report or the tables of `--print`, as the name ends.
 
-        The endings are .json, .m, .html, and .xlsx or .csv. Each table has a CSV file of its own, as in name-prices.csv.
+        The endings are .json, .m, .html, and .xlsx or .csv. Each table has its own CSV file, as in name-prices.csv.
         """
         suffix = Path(path).suffix.lower()
         if suffix == ".json":

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 import distopf
 from distopf.columns import Branch, Bus, Gen
+from distopf.model.network import build_network
 
 ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -142,3 +143,24 @@ def two_buses(load=50, gens=((1, 0, 200, 20),), **tables):
         "gencost": [[2, 0, 0, 2, price, 0] for *_, price in gens],
     }
     return distopf.load(fields | tables)
+
+
+def port_values(case, result):
+    """w, P and Q at every port, from the result's rows alone. All of the case must be in service."""
+    row = {bus["id"]: i for i, bus in enumerate(result.bus)}
+    w = column(result.bus, "vm") ** 2
+    injected = -(case.bus[:, Bus.PD] + 1j * case.bus[:, Bus.QD])
+    for gen in result.gen:
+        injected[row[gen["bus"]]] += gen["pg"] + 1j * gen["qg"]
+    for link in result.dcline:
+        injected[row[link["from"]]] += -link["pf"] + 1j * link["qf"]
+        injected[row[link["to"]]] += link["pt"] + 1j * link["qt"]
+    node = build_network(case).node
+    at_nodes = np.bincount(node, injected.real) + 1j * np.bincount(node, injected.imag)
+    buses = [
+        *np.unique(node, return_index=True)[1],
+        *(row[own[end]] for end in ("from", "to") for own in result.branch),
+    ]
+    at_ends = [own[f"p{end}"] + 1j * own[f"q{end}"] for end in "ft" for own in result.branch]
+    power = np.r_[at_nodes, at_ends] / case.base_mva
+    return np.c_[w[buses], power.real, power.imag]

@@ -60,4 +60,4 @@ def _from_samples(relaxation: Relaxation, ports: Ports, x: Floats) -> Floats:
 def _from_branch_ends(relaxation: Relaxation, ports: Ports, current: Floats) -> Floats:
     """With cliques left out there is no completion, so the phantom currents of a bus's branches are added up."""
     ends = slice(ports.injections, None)
-    return np.bincount(relaxation.model.network.node[ports.bus[ends]], current[ends], len(current))
+    return np.bincount(relaxation.model.network.node[ports.bus[ends]], current[ends], len(current)).astype(float)

@@ -115,5 +115,5 @@ def _range_of(matrix: sp.csr_array, lo: Floats, hi: Floats) -> tuple[Floats, Flo
     terms.eliminate_zeros()
     ends = np.sort([terms.data * lo[terms.col], terms.data * hi[terms.col]], axis=0)
     sizes = np.where(np.isfinite(ends), abs(ends), 0).max(0)
-    least, greatest, size = (np.bincount(terms.row, values, matrix.shape[0]) + 0.0 for values in (*ends, sizes))
+    least, greatest, size = (np.bincount(terms.row, own, matrix.shape[0]).astype(float) for own in (*ends, sizes))
     return least, greatest, size

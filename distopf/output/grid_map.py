@@ -51,7 +51,8 @@ def grid_map(result: Record, marked: Iterable[Mapping[str, Any]]) -> str:
             else _colour((bus["lam_p"] - low) / max(high - low, 1e-3 * abs(high), 1e-9))
         )
         parts.append(
-            f'<circle cx="{x}" cy="{y}" r="{radius:.1f}" fill="{colour}"><title>{escape(bus_text(bus))}</title></circle>'
+            f'<circle cx="{x}" cy="{y}" r="{radius:.1f}" fill="{colour}">'
+            f"<title>{escape(bus_text(bus))}</title></circle>"
         )
         if len(buses) <= _LABELLED:
             parts.append(f'<text class="label" x="{x + radius + 3:.0f}" y="{y - radius:.0f}">{bus["id"]}</text>')
@@ -117,7 +118,8 @@ def _legend(result: Record, top: int, prices: tuple[float, float] | None) -> str
     if prices:
         unit = "per MWh" if result.options["objective"] == "cost" and result.command != "margin" else "MW per MW"
         parts.append(
-            f'<text x="0" y="{y}">Bus price, {unit}</text><text x="195" y="{y}" text-anchor="end">{prices[0]:.4g}</text>'
+            f'<text x="0" y="{y}">Bus price, {unit}</text>'
+            f'<text x="195" y="{y}" text-anchor="end">{prices[0]:.4g}</text>'
         )
         parts += [
             f'<rect x="{200 + 6 * i}" y="{y - 11}" width="6.5" height="13" fill="{_colour(i / 24)}"/>'

@@ -1,4 +1,4 @@
-"""Places for the buses on a map, when the case has no coordinates. Distance on the page follows distance in branches."""
+"""Places for the buses on a map, as cases have no coordinates. Distance on the page follows distance in branches."""
 
 import numpy as np
 import scipy.sparse as sp

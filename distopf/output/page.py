@@ -28,7 +28,8 @@ def page(title: str, verdict: Verdict, sections: list[Section], about: Record) -
     )
     remarks = "".join(f"<p>{escape(remark)}</p>" for remark in verdict.remarks)
     body = "".join(
-        f'<section class="{"wide" * own.wide}"><h2>{escape(own.title)}</h2><p>{escape(own.caption)}</p>{own.content}</section>'
+        f'<section class="{"wide" * own.wide}"><h2>{escape(own.title)}</h2>'
+        f"<p>{escape(own.caption)}</p>{own.content}</section>"
         for own in sections
         if own.content
     )

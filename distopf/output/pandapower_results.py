@@ -64,6 +64,6 @@ def _dispatch(net: Any, result: Record, origins: dict[str, list[tuple[str, int]]
     for link, (_, index) in zip(result.dcline, origins["dcline"], strict=True):
         line = net.dcline.loc[index]
         sign = 1 if link["from"] == line.from_bus else -1
-        settings = [sign * max(link["pf"] or 0, _LEAST_FLOW), buses[line.from_bus]["vm"], buses[line.to_bus]["vm"]]
-        net.dcline.loc[index, ["p_mw", "vm_from_pu", "vm_to_pu"]] = settings
+        values = [sign * max(link["pf"] or 0, _LEAST_FLOW), buses[line.from_bus]["vm"], buses[line.to_bus]["vm"]]
+        net.dcline.loc[index, ["p_mw", "vm_from_pu", "vm_to_pu"]] = values
         net.dcline.at[index, "in_service"] = link["in_service"]

@@ -105,7 +105,8 @@ def tally(rows: Rows) -> dict[str, Any]:
 
 def _verdict(rows: Rows, noun: str, base: Record) -> Verdict:
     decided = sum(row["status"] in _DECIDED for row in rows)
-    message = f"{decided:,} of {counted(len(rows), noun)} have {'a bound' if base.command == 'bound' else 'a verified point'}, or a proof that there is no point"
+    answer = "a bound" if base.command == "bound" else "a verified point"
+    message = f"{decided:,} of {counted(len(rows), noun)} have {answer}, or a proof that there is no point"
     figures = {status: f"{count:,}" for status, count in tally(rows).items()}
     remarks = [f"Warning: {warning}." for warning in base.warnings]
     return Verdict("decided" if decided == len(rows) else "open", message, figures, remarks)

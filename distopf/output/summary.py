@@ -13,11 +13,9 @@ _LISTED = 3
 
 
 def summary(result: Record) -> list[Line]:
+    outage = " without {element} {row}".format(**result.outage) if result.outage else ""
     return [
-        (
-            "case",
-            f"{result.case['name']}{' without {element} {row}'.format(**result.outage) if result.outage else ''} ({result.case['buses']:,} buses)",
-        ),
+        ("case", f"{result.case['name']}{outage} ({result.case['buses']:,} buses)"),
         ("status", f"{result.status}: {result.message}"),
         *_figures(result),
         *_margin(result),

@@ -31,7 +31,8 @@ class Tilt(NamedTuple):
     weight: float
 
 
-class _Terms(NamedTuple):
+@dataclass(frozen=True)
+class _Terms:
     """sum(constants) + slope @ z. Each slope is a sum of `count` products, whose sizes add up to `size`."""
 
     constants: Floats
@@ -57,10 +58,11 @@ class Lagrangian:
         parts = [_model_terms(model, certificate)]
         if ports:
             parts.append(_port_terms(model, ports, certificate, tilt))
-        slope = sum(part.slope for part in parts)
-        count = sum(part.count for part in parts)
+        slope = np.sum([part.slope for part in parts], axis=0)
+        count = np.sum([part.count for part in parts], axis=0)
+        size = np.sum([part.size for part in parts], axis=0)
         # Every slope is off by at most a few roundings of the sum of its terms' sizes.
-        error = ROUNDING * (_DATA_ROUNDINGS + 2 * count) * sum(part.size for part in parts)
+        error = ROUNDING * (_DATA_ROUNDINGS + 2 * count) * size
 
         lifted = model.lifted
         a, b, factor = model.products
@@ -116,7 +118,7 @@ def _model_terms(model: Model, certificate: Certificate) -> _Terms:
     of_branches[model.rated] += abs(flow)
     size[: model.lifted] += (of_branches @ abs(model.flow))[: model.lifted]
     count = np.bincount(np.r_[flows.indices, model.balance.indices, rows.matrix.indices], minlength=len(slope))
-    return _Terms(np.concatenate(constants), slope, size, count + 0.0)
+    return _Terms(np.concatenate(constants), slope, size, count.astype(float))
 
 
 def _port_terms(model: Model, ports: Ports, certificate: Certificate, tilt: Tilt | None) -> _Terms:
@@ -142,7 +144,7 @@ def _port_terms(model: Model, ports: Ports, certificate: Certificate, tilt: Tilt
         weights[:, 2] * ports.offset[port].imag,
         -rounding,
     ]
-    return _Terms(np.concatenate(constants), slope, size, count + 0.0)
+    return _Terms(np.concatenate(constants), slope, size, count.astype(float))
 
 
 def _squared_currents(model: Model, ports: Ports, certificate: Certificate) -> tuple[sp.csr_array, float]:

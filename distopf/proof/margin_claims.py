@@ -53,7 +53,8 @@ class MarginAudit:
         if result.load_factor is not None:
             tolerance = f"{Options.feasibility_tol:g} p.u."
             parts.append(
-                f"the listed point meets its AC equations and limits to {tolerance} at {result.load_factor:.9g} times its loads"
+                f"the listed point meets its AC equations and limits to {tolerance} "
+                f"at {result.load_factor:.9g} times its loads"
             )
         if result.load_factor_bound is not None:
             parts.append(f"it has no operating point at more than {result.load_factor_bound:.9g} times its loads")

@@ -86,10 +86,8 @@ def check_request(command: str, source: Any, options: Options) -> None:
     for path in options.out:
         if not str(path).lower().endswith(".json") and command == "bound" and not str(path).lower().endswith(".m"):
             raise InputError(f"--out {path}: tables need an operating point, which bound does not look for; use solve")
-    for path in [
-        *paths,
-        *(own for path in options.out if str(path).lower().endswith(".csv") for own in csv_paths(path)),
-    ]:
+    tables = [table for path in options.out if str(path).lower().endswith(".csv") for table in csv_paths(path)]
+    for path in (*paths, *tables):
         check_writable(path)
         refuse_overwriting(path, source, options.costs)
     if len({os.path.realpath(path) for path in paths}) < len(paths):

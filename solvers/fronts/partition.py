@@ -73,7 +73,7 @@ class _Cut:
         self.block_nodes = _row_extreme(np.minimum, problem.A.indptr[problem.starts], touched, nodes - 1)
         sizes = problem.sizes.astype(float)
         of_blocks = np.where(sizes <= LARGEST_AFFINE, SMALL_ENTRY_WORK * sizes**2, block_work(sizes))
-        self.block_work = np.bincount(self.block_nodes, of_blocks, nodes)
+        self.block_work = np.bincount(self.block_nodes, of_blocks, nodes).astype(float)
         sharing = share_out(problem.parent, self.block_work, problem.elimination_work, speeds)
         self.owner = sharing.owner
         self.in_top = in_top = sharing.in_top

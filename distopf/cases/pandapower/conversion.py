@@ -69,10 +69,10 @@ def _energize(net: Any, tables: Tables, grid: Grid) -> None:
 
     units = {row[Gen.GEN_BUS] for row in tables.rows["gen"] if row[Gen.GEN_STATUS]}
     units |= {end for row in tables.rows["dcline"] if row[DcLine.BR_STATUS] for end in row[:2]}
-    for number, bus in tables.buses.items():
+    for number, row in tables.buses.items():
         if island[position[number]] not in first:
-            bus[Bus.BUS_TYPE] = NONE
-            if bus[Bus.PD] or bus[Bus.QD] or number in units:
+            row[Bus.BUS_TYPE] = NONE
+            if row[Bus.PD] or row[Bus.QD] or number in units:
                 tables.doubt(
                     "load or generation is cut off from every external grid, and left out, at bus", f"{number:g}"
                 )

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from distopf.solvers.cliques.tree import clique_tree, is_clique_tree
-from distopf.solvers.fronts.partition import cut_tree
+from distopf.solvers.fronts.subtrees import share_out
 
 
 def tree_of(graph, threads=1):
@@ -52,7 +52,9 @@ def test_broken_trees_are_recognised():
 def test_work_is_shared_in_proportion_to_speed(speeds):
     tree = tree_of(nx.random_labeled_tree(3000, seed=2))
     work = np.ones(len(tree.parent))
-    in_top, owner = cut_tree(tree.parent, work, work / 10, np.array(speeds, float))
+    sharing = share_out(tree.parent, work, work / 10, np.array(speeds, float))
+    in_top = sharing.in_top
+    owner = sharing.owner
     assert np.bincount(owner) / len(owner) == pytest.approx(np.array(speeds) / sum(speeds), abs=0.03)
     above = tree.parent[:-1]
     assert in_top[above[in_top[:-1]]].all()
