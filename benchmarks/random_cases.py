@@ -73,7 +73,8 @@ def _branches(rng: Generator, numbers: np.ndarray) -> Table:
     for ends in [*tree, *chords]:
         impedance = rng.uniform([0.003, 0.04, 0], [0.04, 0.2, 0.05])
         transformer = [rng.choice([0, 0, 0.98, 1.03]), rng.choice([0, 0, 0, -2, 1.5])]
-        rows.append([*ends, *impedance, rng.choice([0, 60, 110]), 0, 0, *transformer, 1, *rng.choice(np.array(angles))])
+        rating = rng.choice([0, 60, 110])
+        rows.append(np.r_[ends, impedance, rating, 0, 0, transformer, 1, rng.choice(np.array(angles))])
     branch = np.array(rows)
     branch[-1, Branch.BR_STATUS] = rng.random() < 0.5
     return branch

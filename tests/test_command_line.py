@@ -55,13 +55,17 @@ def test_help_imports_nothing_heavy():
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_returns_the_best_so_far(number):
+def test_a_signal_returns_the_best_so_far(number, tmp_path):
     with subprocess.Popen(
-        [*COMMAND, "solve", "case1354pegase", "--json"], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+        [*COMMAND, "solve", "case1354pegase", "--effort", "0", "--out", tmp_path / "result.json"],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
     ) as process:
         next(line for line in process.stderr if "round 1" in line)
         process.send_signal(number)
-        result = json.loads(process.communicate()[0])
+        process.communicate()
+    result = json.loads((tmp_path / "result.json").read_text())
     assert (process.returncode, result["status"]) == (4, "stopped")
     assert result["lower_bound"] == pytest.approx(74062, rel=1e-5)
 

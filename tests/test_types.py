@@ -56,4 +56,4 @@ def test_the_typed_rows_are_the_real_ones():
         "branch": rows.BranchRow,
         "dcline": rows.DcLineRow,
     }.items():
-        assert set(getattr(result, table)[0]) == kind.__required_keys__
+        assert set(getattr(result, table)[0]) - kind.__optional_keys__ == kind.__required_keys__

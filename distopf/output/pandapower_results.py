@@ -29,7 +29,8 @@ def write_results(result: Record, net: Any) -> None:
     vm, va = (np.array([buses[index][key] for index in net.bus.index]) for key in ("vm", "va"))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        start = {"init_vm_pu": np.where(vm > 0, vm, 1.0), "init_va_degree": va}
+        # As lists: for an extended ward or a three-winding transformer, pandapower compares these with a word.
+        start = {"init_vm_pu": np.where(vm > 0, vm, 1.0).tolist(), "init_va_degree": va.tolist()}
         try:
             pandapower.runpp(
                 flow, numba=False, enforce_q_lims=False, distributed_slack=False, max_iteration=30, **start

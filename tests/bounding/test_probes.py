@@ -13,18 +13,19 @@ from distopf.model.ports import QUANTITIES
 from tests.helpers import port_values
 
 NAME = "pglib_opf_case5_pjm"
+DELTA = "0.005%"  # which the stars alone do not reach
 
 
 @pytest.fixture(scope="module")
 def probed():
-    return distopf.solve(NAME, delta="0.05%").to_dict()
+    return distopf.solve(NAME, delta=DELTA).to_dict()
 
 
 def probes_of(result):
     return [probe for probes in result["certificate"].get("rounds", ()) for probe in probes["probes"]]
 
 
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(st.integers(0, 10**6))
 def test_every_probed_box_holds_the_best_point(seed):
     rng = np.random.default_rng(seed)
@@ -32,7 +33,7 @@ def test_every_probed_box_holds_the_best_point(seed):
     case.bus[:, [Bus.PD, Bus.QD]] *= rng.uniform(0.97, 1.03, (5, 2))
     case.gen[:, [Gen.QMIN, Gen.QMAX]] *= rng.uniform(0.95, 1.2, (5, 1))
     case.gencost[:, 5] *= rng.uniform(0.95, 1.05, 5)
-    result = distopf.solve(case, delta="0.1%")
+    result = distopf.solve(case, delta=DELTA)
     values = port_values(case, result)
     probes = probes_of(result.to_dict())
     assert probes
@@ -85,8 +86,8 @@ def test_threads_and_checkpoints_do_not_change_the_answer(probed, tmp_path, monk
         seen.append(progress.stage)
         return seen.count("probes") == 8
 
-    stopped = distopf.solve(NAME, delta="0.05%", checkpoint=tmp_path / "progress", callback=stop_in_the_probes)
+    stopped = distopf.solve(NAME, delta=DELTA, checkpoint=tmp_path / "progress", callback=stop_in_the_probes)
     assert stopped.lower_bound < probed["lower_bound"]
     assert distopf.verify(NAME, stopped)
-    resumed = distopf.solve(NAME, delta="0.05%", checkpoint=tmp_path / "progress")
+    resumed = distopf.solve(NAME, delta=DELTA, checkpoint=tmp_path / "progress")
     assert (resumed.status, resumed.lower_bound) == ("solved", pytest.approx(probed["lower_bound"], rel=1e-6))

@@ -41,7 +41,7 @@ def small_net(pp):
 @given(st.integers(0, 10**6))
 def test_runpp_at_our_dispatch_gives_our_point_within_the_nets_limits(random_net, seed):
     net = random_net(seed)
-    result = distopf.solve(net, effort=0.1)
+    result = distopf.solve(net, effort=0)
     result.to_pandapower(net)  # by runpp
     ours = {bus["id"]: bus for bus in result.bus}
     assert net.res_bus.vm_pu.to_numpy() == pytest.approx([ours[index]["vm"] for index in net.bus.index], abs=1e-6)
@@ -66,7 +66,7 @@ def test_runpp_at_our_dispatch_gives_our_point_within_the_nets_limits(random_net
 @pytest.mark.parametrize("name", ["case5", "case30"])
 def test_runopp_finds_nothing_cheaper_and_its_point_is_accepted(pp, name):
     net = getattr(pp.networks, name)()
-    pp.runopp(net, numba=False)
+    pp.runopp(net, numba=False, init="pf", PDIPM_FEASTOL=1e-9)
     assert distopf.solve(net, effort=0).objective <= net.res_cost * (1 + 1e-5)
     certified = distopf.certify(net, effort=0)
     assert certified.objective == pytest.approx(net.res_cost, rel=1e-6)

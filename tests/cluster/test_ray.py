@@ -35,7 +35,7 @@ def teams(monkeypatch):
 
 def test_actors_give_the_same_answer_when_one_dies_and_one_freezes(alone, teams, monkeypatch):
     monkeypatch.setattr(actors, "SILENCE_SECONDS", 6.0)
-    faults, home = {3: (0, signal.SIGKILL), 12: (2, signal.SIGSTOP)}, os.environ.get("HOME")
+    faults, home = {3: (0, signal.SIGKILL), 7: (2, signal.SIGSTOP)}, os.environ.get("HOME")
     seen = []
 
     def sabotage(progress):
@@ -51,12 +51,25 @@ def test_actors_give_the_same_answer_when_one_dies_and_one_freezes(alone, teams,
     assert not [pid for pid in teams[0].pids if psutil.pid_exists(pid) and psutil.Process(pid).status() != "zombie"]
 
 
+def test_a_worker_that_dies_among_the_probes_loses_only_its_own(teams):
+    killed = []
+
+    def sabotage(progress):
+        if progress.stage == "probes" and not killed:
+            killed.append(teams[0].pids[0])
+            os.kill(killed[0], signal.SIGKILL)
+
+    result = distopf.solve("pglib_opf_case5_pjm", delta="0.005%", workers=2, callback=sabotage)
+    assert (result.status, len(killed), len(teams[0])) == ("solved", 1, 1)
+    assert distopf.verify("pglib_opf_case5_pjm", result)
+
+
 def test_on_a_cluster_that_is_already_running(alone, teams, monkeypatch):
     """One cluster serves several checks, since each start takes seconds."""
     with ray_session(None, 2) as ray:
         with monkeypatch.context() as patch:
             patch.delenv("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER")
-            joined = run("bound", "case118", "--address", ray.get_runtime_context().gcs_address, "--json")
+            joined = run("bound", "case118", "--tighten", "--address", ray.get_runtime_context().gcs_address, "--json")
         assert json.loads(joined.stdout)["lower_bound"] == pytest.approx(alone.lower_bound, rel=1e-7)
 
         with pytest.raises(distopf.InputError, match=r"too small.*2 of 3"):
@@ -69,10 +82,11 @@ def test_on_a_cluster_that_is_already_running(alone, teams, monkeypatch):
             with pytest.raises(distopf.InputError, match="another version of distopf: old"):
                 distopf.bound(RING, workers=1)
 
-        assert distopf.bound("case118", workers=2).lower_bound == pytest.approx(alone.lower_bound, rel=1e-7)
+        plain = distopf.bound("case118").lower_bound
+        assert distopf.bound("case118", workers=2).lower_bound == pytest.approx(plain, rel=1e-7)
         rows = distopf.solve_scenarios("case118", [1.0, "x", 9.0], workers=2, bound_only=True)
         assert [row["status"] for row in rows] == ["solved", "error", "infeasible"]
-        assert rows[0]["lower_bound"] == pytest.approx(alone.lower_bound, rel=1e-6)
+        assert rows[0]["lower_bound"] == pytest.approx(plain, rel=1e-6)
 
         def kill(progress):
             if progress.iteration > 30:

@@ -58,7 +58,7 @@ def test_changing_the_base_leaves_the_bound_alone(seed, factor):
 @given(seeds)
 def test_bounds_never_exceed_a_feasible_cost(seed):
     case = random_case(seed)
-    plain, tight, cost = bound(case), bound(case, tighten=True), pypower("runopf", case)["f"]
+    plain, tight, cost = bound(case), bound(case, tighten=True), pypower("runopf", case, PDIPM_FEASTOL=1e-9)["f"]
     assert plain * (1 - 1e-6) <= tight and max(plain, tight) <= cost * (1 + 1e-7)
 
 

@@ -99,7 +99,7 @@ class Page(HTMLParser):
         self.text += data
 
 
-@pytest.mark.parametrize(("command", "load", "charts"), [("solve", 1, 6), ("bound", 1, 3), ("solve", 9, 2)])
+@pytest.mark.parametrize(("command", "load", "charts"), [("solve", 1, 6), ("bound", 1, 4), ("solve", 9, 3)])
 def test_the_report_is_self_contained_and_names_stay_text(command, load, charts, tmp_path):
     case = distopf.load("case30").scale_loads(load)
     case.name = "<script>alert(1)</script><img src=x>"

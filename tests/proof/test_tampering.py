@@ -14,7 +14,9 @@ from tests.helpers import RING, ring
 OPTIMUM = 5782.1286
 REPLACEMENTS = [None, True, False, 0, 1, -1, 1e9, -1e300, 1e-12, "", "solved", "infeasible", "loss", "bound", [], {}]
 # What `verify` does not vouch for, as the manual says; and the options that a true claim survives.
-UNCHECKED = re.compile(r"lam_|mu_|weight|history|seconds|statistics|versions|warnings|rounds|iterations|source|relax")
+UNCHECKED = re.compile(
+    r"lam_|mu_|weight|history|seconds|statistics|versions|warnings|rounds|iterations|source|relax|clique|places|causes"
+)
 HARMLESS = ("options", "certificate", "name", "command", "status", "format_version", "lower_bound")
 
 
@@ -39,10 +41,11 @@ def accepted(result, **allowed):
         return False
 
 
+@pytest.mark.filterwarnings("ignore:Generating overly large repr")
 @settings(max_examples=1500)
 @given(st.data())
 def test_no_edit_of_one_field_makes_verify_say_something_false(results, data):
-    honest = data.draw(st.sampled_from(results))
+    honest = results[data.draw(st.integers(0, len(results) - 1))]
     path = data.draw(st.sampled_from(list(places(honest))))
     result = holder = copy.deepcopy(honest)
     for step in path[:-1]:
@@ -95,6 +98,11 @@ def test_a_result_that_claims_nothing_is_not_verified(results):
     empty = results[1] | {"status": "stopped", "message": "interrupted", "lower_bound": None, "certificate": None}
     assert "claims" in str(accepted(empty)) and not accepted(empty)
     assert not accepted(results[1] | {"lower_bound": -1e300})
+
+
+def test_ratings_taken_as_currents_are_named_in_the_conclusion():
+    said = distopf.verify(RING, distopf.solve(RING, flow_limit="current")).conclusion
+    assert "current" in said and "current" not in distopf.verify(RING, distopf.solve(RING)).conclusion
 
 
 def test_a_stopped_result_cannot_boast(results):

@@ -55,7 +55,7 @@ def test_an_honest_result_is_accepted_and_only_for_its_case(saved):
         (["bus", 0, "id"], lambda v: 999, "tables"),
         (["objective"], lambda v: v * 0.99999, "objective"),
         (["gap"], lambda v: v / 2, "gap"),
-        (["options", "delta"], lambda v: 1e-6, "status"),
+        (["options", "delta"], lambda v: 1e-9, "status"),
         (["status"], lambda v: "infeasible", "infeasibility"),
     ],
 )
@@ -89,8 +89,10 @@ assert not [name for name in heavy if name in sys.modules]
 @given(st.integers(0, 999), st.sampled_from([1e-7, 1e-4, 1e-2, 1, 1e6]))
 def test_no_multipliers_prove_too_much(solved_ring, seed, size):
     rng, good = np.random.default_rng(seed), Certificate.from_json(solved_ring.certificate)
-    changed = (part * (1 + size * rng.normal(size=len(part))) for part in (good.price, good.flow, good.limit))
-    evidence = evaluate(build_model(ring()), Certificate(*changed))
+    parts = {name: getattr(good, name) for name in ("price", "flow", "limit", "cut")}
+    changed = {name: part * (1 + size * rng.normal(size=len(part))) for name, part in parts.items()}
+    model = build_model(ring(), tighten=True)
+    evidence = evaluate(model, replace(good, **changed))
     assert evidence.bound <= solved_ring.objective and evidence.contradiction <= 0
 
 
@@ -133,7 +135,7 @@ def test_a_malformed_result_is_bad_input(solved_ring):
 
 def test_certify_bounds_another_solvers_point():
     solution = pypower("runopf", distopf.load("case118"))
-    result = distopf.certify(solution)
+    result = distopf.certify(solution, effort=0)
     assert (result.status, f"{result.gap:.3%}") == ("solved", "0.005%")
     assert result.objective == pytest.approx(solution["f"])
     assert distopf.verify(solution, result)

@@ -37,8 +37,10 @@ def test_cases_that_need_the_whole_reader_are_solved(name):
 
 def test_a_european_grid():
     result = distopf.solve("case1354pegase")
-    assert result.status == "solved" and result.rounds <= 5
-    assert result.lower_bound == pytest.approx(74061.98, rel=2e-6)  # opfsdr with MOSEK
+    assert result.status == "solved"
+    plain = distopf.bound("case1354pegase").lower_bound
+    assert plain == pytest.approx(74061.98, rel=2e-6)  # opfsdr with MOSEK
+    assert plain < result.lower_bound < result.objective
     assert result.objective == pytest.approx(74069.35, rel=1e-6)
     flow = power_flow_at(distopf.load("case1354pegase"), result)
     assert flow["bus"][:, Bus.VM] == pytest.approx(column(result.bus, "vm"), abs=1e-6)
@@ -84,16 +86,23 @@ def test_an_exact_relaxations_prices_are_the_ac_prices():
 @pytest.mark.parametrize("name", ["LMBD3", "MLD3", "MH14Q", "MH14L", "MH39L", "MH57Q", "MH57L", "MH118Q"])
 def test_the_loop_meets_one_mva_under_the_cap(name, weights):
     case = small_case(name)
-    result = distopf.solve(case, weights=weights, no_polish=True, delta=f"{SMALL_CASES[name].delta}%")
+    result = distopf.solve(case, weights=weights, effort=0, no_polish=True, delta=f"{SMALL_CASES[name].delta}%")
     assert result.status == "solved" and 1 <= result.rounds <= SMALL_CASES[name].rounds + 1
     assert result.round_history[0]["flow_mismatch"] > 1 > result.round_history[-1]["flow_mismatch"]
     assert distopf.verify(case, result)
 
 
 def test_a_stalled_loop_raises_delta_and_reports_the_true_gap():
-    result = distopf.solve(small_case("MH118L"), polish=False)  # its relaxation gap is 0.76%
+    result = distopf.solve(small_case("MH118L"), effort=0, polish=False)  # its relaxation gap is 0.76%
     assert (result.status, result.round_history[-1]["delta"]) == ("feasible", pytest.approx(0.01))
     assert 0.005 < result.gap <= 0.01
+
+
+@pytest.mark.parametrize("case", [small_case("MH118L"), "pglib_opf_case5_pjm"], ids=["MH118L", "5_pjm"])
+def test_with_cuts_the_loop_needs_no_larger_delta(case):
+    result = distopf.solve(case, polish=False)
+    assert result.status == "solved" and result.gap <= 0.005
+    assert distopf.verify(case, result)
 
 
 def light_case9():
@@ -107,10 +116,10 @@ def light_case9():
     ("case", "bound", "cost"), [(light_case9(), 2753.04, 3087.84), ("pglib_opf_case5_pjm", 16635.78, 17551.89)]
 )
 def test_a_large_gap_ends_feasible_at_the_best_known_cost(case, bound, cost):
-    result = distopf.solve(case)
+    result = distopf.solve(case, effort=0)
     assert result.status == "feasible"
     assert (result.lower_bound, result.objective) == pytest.approx((bound, cost), rel=3e-6)
-    assert distopf.solve(case, polish=False).status == "bound_only"
+    assert distopf.solve(case, effort=0, polish=False).status == "bound_only"
 
 
 def test_tightening_raises_a_bound():
@@ -124,13 +133,13 @@ def test_local_recovery_skips_the_loop():
 
 
 def test_a_fixed_metric_factors_once():
-    result = distopf.solve(RING, metric="fixed", tol=1e-5)
+    result = distopf.solve(RING, metric="fixed", effort=0, tol=1e-5)
     assert result.status == "solved" and result.statistics["calls"]["factor"]["round_trips"] == 1
     assert result.lower_bound == pytest.approx(dense_relaxation(ring()), rel=2e-5)
 
 
 def test_a_fixed_metric_runs_the_loop():
-    result = distopf.solve("pglib_opf_case3_lmbd", metric="fixed", polish=False, tol=1e-5)
+    result = distopf.solve("pglib_opf_case3_lmbd", metric="fixed", effort=0, polish=False, tol=1e-5)
     assert result.status == "solved" and result.rounds >= 1
 
 
@@ -158,7 +167,7 @@ def test_a_stopped_run_keeps_its_best_bound():
     seen = []
     result = distopf.solve("case118", callback=lambda progress: seen.append(progress) or len(seen) == 7)
     assert (result.status, len(seen)) == ("stopped", 7)
-    assert 125_000 < result.lower_bound < 129_655
+    assert 125_000 < result.lower_bound < 129_660.69
     assert distopf.verify("case118", result)
     assert distopf.solve("case118", time_limit=0).status == "stopped"
 

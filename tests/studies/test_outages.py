@@ -26,7 +26,8 @@ def test_rows_agree_with_cold_solves_of_the_edited_case(rows):
         status = Branch.BR_STATUS if row["element"] == "branch" else Gen.GEN_STATUS
         getattr(case, row["element"])[row["row"] - 1, status] = 0
         cold = distopf.solve(case)
-        assert (row["status"], row["objective"]) == (cold.status, pytest.approx(cold.objective, rel=1e-6))
+        assert row["status"] == cold.status
+        assert row["objective"] == (cold.objective and pytest.approx(cold.objective, rel=1e-6))
 
 
 def test_the_worst_come_first_with_their_causes(rows):

@@ -56,6 +56,8 @@ def _frame(stored: dict[str, Any]) -> Any:
         frame = pandas.DataFrame(table["data"], index=index, columns=table["columns"])
     else:
         frame = pandas.DataFrame(table).rename(index=lambda key: int(key) if key.isdecimal() else key)
+    if not len(frame):
+        frame.index = frame.index.astype("int64")  # pandapower indexes arrays with it
     for column, kind in stored.get("dtype", {}).items():
         wanted = _TYPES.get(kind.rstrip("0123456789"))
         if wanted and column in frame and (wanted is float or frame[column].notna().all()):

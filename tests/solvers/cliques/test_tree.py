@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from distopf.solvers.cliques.cover import whole_cover
 from distopf.solvers.cliques.tree import clique_tree, is_clique_tree
 from distopf.solvers.fronts.subtrees import share_out
 
@@ -66,4 +67,4 @@ def test_the_best_of_many_orderings_is_the_same_for_any_number_of_threads(monkey
     alone = tree_of(graph)
     assert all(np.array_equal(tree_of(graph, threads).members, alone.members) for threads in (2, 5))
     monkeypatch.setattr("distopf.solvers.cliques.tree._MOST_ORDERINGS", 1)
-    assert tree_of(graph).work.sum() > alone.work.sum()
+    assert whole_cover(tree_of(graph)).work > whole_cover(alone).work
