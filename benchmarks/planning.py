@@ -37,8 +37,8 @@ def tightened(name: str, rng: np.random.Generator) -> tuple[distopf.Result, tupl
     return None
 
 
-def causes(count: int = 50) -> None:
-    rng = np.random.default_rng(0)
+def causes(count: int = 50, seed: int = 0) -> None:
+    rng = np.random.default_rng(seed)
     tried = Counter[str]()
     named = Counter[str]()
     while tried.total() < count:

@@ -105,6 +105,8 @@ def _of_ranges(model: Model, certificate: Certificate, typical: float) -> Weight
         own = dispatch.of(kind)
         for limit, side, end in ((lower, 1, dispatch.lo[own]), (upper, -1, dispatch.hi[own])):
             step = _POWER_STEP * np.where(np.isfinite(end), np.maximum(abs(end), typical), 0)
+            if limit.startswith("q"):
+                step += (side * end).clip(0)  # few units cannot run at unity power factor, so the step goes past it
             yield table, limit, dispatch.rows(kind), side * slope[own] * step
 
 

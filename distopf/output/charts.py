@@ -93,6 +93,8 @@ def _marks(series: Series, x: _Axis, y: _Axis) -> str:
         return (
             f'<path class="bars" stroke-width="{width:.1f}" d="{"".join(f"M{a} {y.start}V{b}" for a, b in placed)}"/>'
         )
+    if series.style == "limit" and len({b for _, b in placed}) > 1:  # a line would zigzag between unlike limits
+        return f'<path class="line" d="{"".join(f"M{a - size / 2} {b}h{size}" for a, b in placed)}"/>'
     line = f'<path class="line" d="M{"L".join(f"{a} {b}" for a, b in placed)}"/>'
     dots = f'<path class="dots" stroke-width="{size}" d="{"".join(f"M{a} {b}h0" for a, b in placed)}"/>'
     return {"dots": dots, "marked": line + dots}.get(series.style, line)

@@ -91,7 +91,7 @@ def _merging(result: Record) -> Iterator[Line]:
 
 def _effort(result: Record) -> Line:
     steps = [counted(result.admm_iterations, "iteration")]
-    if result.command == "solve":
+    if result.rounds:
         steps.append(counted(result.rounds, "Laplacian round"))
     for name in ("star", "probe"):
         if count := result.statistics.get(f"{name}s"):

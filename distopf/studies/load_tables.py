@@ -21,6 +21,8 @@ logger = logging.getLogger(__name__)
 
 _CHANGES = ("bus", "scale", "pd", "qd")
 _SCENARIO = ("scenario", "hour", "time", "timestamp", "date")  # names of the first column, with one for each bus
+_LARGEST = 1e15  # as for any number of a case
+_SUMS = ("total", "totals", "sum")
 _BUS_TITLE = re.compile(r"(?:bus[ _]?)?([0-9]+)(?:\.0)?")
 _WANTED = "'scenario' and some of bus, scale, pd, qd; or 'scenario' and bus numbers; or 'bus' and scenarios' names"
 
@@ -74,6 +76,9 @@ def read_scenarios(path: str | os.PathLike[str], case: Case, encoding: str | Non
         scenarios = _by_bus_columns(sheet, bus_rows)
     if not scenarios:
         raise InputError(f"{sheet.name}: needs a header and at least one scenario")
+    for name in scenarios:
+        if name.lower() in _SUMS:
+            logger.warning("%s: '%s' is taken for a scenario, though it may be a sum of the others", sheet.name, name)
     return scenarios
 
 
@@ -113,6 +118,8 @@ def _change(sheet: Sheet, line: int, entry: dict[str, Cell], bus_rows: dict[floa
             values[column] = sheet.notation.number(cell, percent=column == "scale")
         except ValueError as error:
             raise ValueError(f"{column} = {error}") from None
+        if abs(values[column]) > _LARGEST:
+            raise ValueError(f"{column} = {values[column]:g} is above the limit of {_LARGEST:g}")
     if ("scale" in values) == ("pd" in values or "qd" in values):
         raise ValueError("give either a scale, or pd or qd")
     if "bus" not in values and "scale" not in values:

@@ -78,3 +78,8 @@ def test_names_stay_text_in_spreadsheets_and_pages(tmp_path):
 
     distopf.solve_scenarios(CASE, {names[0]: 1}, bound_only=True, out=tmp_path / "t.csv")
     assert next(csv.DictReader((tmp_path / "t.csv").read_text("utf-8-sig").splitlines()))["scenario"] == "'=1+1"
+
+
+def test_a_row_of_totals_is_warned_of(tmp_path, caplog):
+    assert list(loads(tmp_path, b"hour,9\n1,20\n2,30\nTotal,50\n")) == ["1", "2", "Total"]
+    assert "'Total' is taken for a scenario" in caplog.text
