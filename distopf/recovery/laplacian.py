@@ -10,11 +10,12 @@ from distopf.bounding.cost_cap import CostCap
 from distopf.bounding.relaxation import Relaxation
 from distopf.bounding.solving import SMALLEST_SCALE, Solution
 from distopf.engine import Engine
-from distopf.model.arrays import Floats
+from distopf.model.arrays import Complexes, Floats
 from distopf.model.lifted import Model
 from distopf.monitor import Run
+from distopf.options import Options
 from distopf.recovery.rounds import follow_round, shortfall
-from distopf.recovery.voltages import Recovered, recover
+from distopf.recovery.voltages import Recovered, fitted_point, recover
 from distopf.recovery.weights import laplacian, next_weights, rescaled
 from distopf.solvers.admm.path import Path
 from distopf.solvers.backend import Backend
@@ -63,6 +64,7 @@ class _Attempt:
     path: Path = field(default_factory=Path)
     least: float = math.inf
     stalled: int = 0
+    has_slipped: bool = False
 
 
 def begin_loop(run: Run, solution: Solution, before: Loop | None = None) -> Loop | None:
@@ -114,7 +116,7 @@ def _run_rounds(run: Run, backend: Backend, solution: Solution, loop: Loop, delt
         while attempt.stalled < _PATIENCE[options.weights] and _may_go_on(run, loop, until):
             attempt.weights = next_weights(options.weights, model.network, attempt.weights, attempt.latest.flow)
             attempt.scaled = rescaled(attempt.weights, attempt.scaled)
-            objective = laplacian(model, attempt.scaled, behind_taps=options.weights == "adaptive")
+            objective = laplacian(model, attempt.scaled, _taps(options, model, attempt))
             problem, centre = capped.with_start(capped.problem(objective, _cap(run, solution, delta)))
             before = run.iterations
             reached = _solve_round(run, backend, solution, problem, centre, attempt.path, len(loop.rounds), until)
@@ -135,7 +137,23 @@ def _run_rounds(run: Run, backend: Backend, solution: Solution, loop: Loop, delt
                 attempt.stalled = 0
             else:
                 attempt.stalled += 1
+                attempt.has_slipped = True
     return loop
+
+
+def _taps(options: Options, model: Model, attempt: _Attempt) -> Complexes:
+    """The ratio V_f / V_t that each branch is pulled towards.
+
+    A heavy weight can fight a flow that the grid needs, and W then fakes that flow. So once a round has failed to
+    make progress, the pull is towards the last round's own voltages.
+    """
+    net = model.network
+    if options.weights == "paper":
+        return np.ones(len(net.f), complex)
+    if not (attempt.has_slipped and options.effort):
+        return net.tap
+    V = fitted_point(model, attempt.latest.z).voltages
+    return np.asarray(V[net.f] / V[net.t])
 
 
 def _may_go_on(run: Run, loop: Loop, until: float) -> bool:

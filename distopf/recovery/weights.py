@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from distopf.model.arrays import Floats
+from distopf.model.arrays import Complexes, Floats
 from distopf.model.lifted import Model
 from distopf.model.network import Network
 
@@ -12,10 +12,9 @@ _LARGEST = 1e6
 _TINY = 1e-300
 
 
-def laplacian(model: Model, weights: Floats, behind_taps: bool) -> Floats:
-    """The sum of weight * |V_f - V_t|^2 as a form in z. With `behind_taps`, V_f is taken behind its transformer."""
+def laplacian(model: Model, weights: Floats, tap: Complexes) -> Floats:
+    """The sum of weight * |V_f / tap - V_t|^2 as a form in z."""
     net = model.network
-    tap = net.tap if behind_taps else np.ones(len(net.f))
     on_buses = np.bincount(net.f, weights / abs(tap) ** 2, net.buses) + np.bincount(net.t, weights, net.buses)
     on_products = -2 * weights / tap
     return np.r_[on_buses, on_products.real, -on_products.imag, np.zeros(len(model.dispatch.keys))]
