@@ -32,13 +32,13 @@ def main() -> None:
     parser.add_argument("--plain", action="store_true", help="solve with an effort of 0 too")
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)
-    columns = ("published", "plain gap", "gap", "solve, s", "stars", "probes", "in probes, s", "verified")
+    columns = ("published", "plain gap", "gap", "solve, s", "stars", "probes", "splits", "in probes, s", "verified")
     table = Table(f"δ = {arguments.delta}, effort {arguments.effort:g}", "case", *columns)
     for name in arguments.cases:
         case = distopf.load(name)
         plain = distopf.solve(case, effort=0, recovery="local").gap if arguments.plain else None
         result = distopf.solve(case, delta=arguments.delta, effort=arguments.effort, workers=arguments.workers)
-        work = (result.statistics.get(name) for name in ("stars", "probes", "probe_seconds"))
+        work = (result.statistics.get(name) for name in ("stars", "probes", "splits", "probe_seconds"))
         figures = (percent(plain), percent(result.gap), result.seconds["solve"], *work)
         table.row(name, PUBLISHED.get(name), *figures, bool(distopf.verify(case, result)))
 

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from distopf.bounding.cost_cap import CostCap
 from distopf.bounding.phantom import Phantom, measure_phantom
 from distopf.bounding.probes import Outcome, Prober, Target
-from distopf.bounding.relaxation import Relaxation, relax
+from distopf.bounding.relaxation import Relaxation
 from distopf.bounding.solving import SMALLEST_SCALE
 from distopf.bounding.tightening import Goal, Tightening
 from distopf.engine import Engine
@@ -20,7 +20,6 @@ from distopf.monitor import Run
 from distopf.proof.gap import relative_gap
 from distopf.proof.multipliers import Cuts, Probe, ProbeRound, probe_from_json, probe_to_json
 from distopf.proof.narrowing import Unproved, check_probe, narrowed
-from distopf.solvers.transfer import Transfer
 
 _PORTS_BY_EACH_RULE = 6
 _HEADROOM = 5e-5  # of the point's cost: the cap lies this far above it, so that a tight relaxation keeps an interior
@@ -34,8 +33,11 @@ _FEWEST_PROBES = 12  # with work for fewer, a round moves nothing
 # A gap of several deltas seldom closes in fewer probes than
 _PROBES_PER_DELTA = 20  # this many for each. But progress can be sudden, so they are tried anyway if there is work for
 _ENOUGH_TO_TRY = 150  # this many.
+# The work is left to splits if
+_PATIENCE = 10  # this many rounds, or all so far once they have taken
+_TRIAL_SHARE = 0.3  # this share of the work, have closed less than
+_LEAST_GAIN = 0.02  # this share of the gap.
 _MOST_NUMBERS = 1.5e7  # in all probes' certificates, which keeps a result under 400 MB
-_WARM_GAP = 1.0  # of the gap that is left: a start from the last round's path is at least this shallow
 
 
 @dataclass
@@ -52,14 +54,23 @@ def add_probes(run: Run, engine: Engine, state: Tightening, goal: Goal) -> Tight
     if _affordable(state) < min(_PROBES_PER_DELTA * state.gap(goal) / max(run.options.delta, 1e-9), _ENOUGH_TO_TRY):
         return state
     progress = _Progress(np.ones(len(state.setting.ports.bus)))
+    gaps = [state.gap(goal)]
+    work = state.work_left
     with run.interruptible():
         while state.may_go_on(run, goal) and _affordable(state) >= _FEWEST_PROBES and progress.numbers < _MOST_NUMBERS:
             before = progress.probes
             state = _round(run, engine, state, goal, progress)
             run.statistics |= {"probes": progress.probes, "probe_seconds": progress.seconds}
-            if progress.probes == before and progress.trust.min() < _DISTRUST**3:
+            gaps.append(state.gap(goal))
+            is_exhausted = progress.probes == before and progress.trust.min() < _DISTRUST**3
+            if is_exhausted or _has_stalled(gaps, 1 - state.work_left / work):
                 break
     return state
+
+
+def _has_stalled(gaps: list[float], spent_share: float) -> bool:
+    is_long_enough = len(gaps) > _PATIENCE or spent_share > _TRIAL_SHARE
+    return is_long_enough and gaps[-1] > (1 - _LEAST_GAIN) * gaps[-1 - _PATIENCE :][0]
 
 
 def _affordable(state: Tightening) -> int:
@@ -83,19 +94,8 @@ def _round(run: Run, engine: Engine, state: Tightening, goal: Goal, progress: _P
     if not probes:
         return state if chosen else replace(state, work_left=0.0)
 
-    boxed = setting.boxed.copy()
-    boxed[chosen] = True
-    tighter = relax(relaxation.model, relaxation.cover, replace(state.hardened(goal), boxes=boxes, boxed=boxed))
-    transfer = Transfer(relaxation.names, tighter.names, tighter.problem)
-    least_gap = _WARM_GAP * (goal.cost - state.bound.value) / relaxation.unit
-    warm = [transfer(point) for point in state.solution.path if relaxation.problem.gap_at(point.mu) > least_gap]
-    state = replace(state, rounds=(*state.rounds, ProbeRound(cost, relaxation.current_cuts.cuts, tuple(probes))))
-    solved = state.solved_again(run, engine, tighter, goal, "probes", warm[::-1])
-    # The next round's starts come from this path, which needs the shallow points too.
-    skipped = [point for point in warm if point.mu > solved.solution.path[0].mu]
-    if solved.solution is state.solution:
-        return solved
-    return replace(solved, solution=replace(solved.solution, path=skipped + solved.solution.path))
+    rounds = (*state.rounds, ProbeRound(cost, relaxation.current_cuts.cuts, tuple(probes)))
+    return replace(state, rounds=rounds).solved_within(run, engine, boxes, chosen, goal, "probes")
 
 
 def _choose_ports(state: Tightening, phantom: Phantom, trust: Floats) -> list[int]:

@@ -21,6 +21,7 @@ _MOST_REPORTS = 200  # refreshes, or hundreds of iterations with a fixed metric
 _CERTIFICATE_WORK = 15e3  # modelled nanoseconds per bus
 _CERTIFICATES_SHARE = 0.1  # of the work, while none of them can end the solve
 _LONGEST_WAIT = 4  # refreshes between two certificates
+_LAGGING = 10.0  # times the tolerance: a certificate this far behind an iterate that meets it
 _PAST_HOPE = 0.02  # with an own error this far under the tolerance, the rest is rounding that no refresh takes away
 
 
@@ -52,6 +53,7 @@ class Aim:
     cost: float | None = None  # of the point to which the gap is shown
     most_iterations: float = math.inf
     rounds: tuple[ProbeRound, ...] = ()  # on which the relaxation's cuts rest
+    shown: float = math.inf  # the highest bound that progress may show
 
 
 @dataclass(frozen=True)
@@ -104,6 +106,8 @@ def solve_relaxation(
             gap = ((max(shortfall, 0) if relaxation.setting or aim.known else abs(shortfall)) + iterate.excess) / scale
             # The second test matters when a zero cost makes every point as good as the bound.
             converged = gap <= aim.tol and (error <= 2 * aim.tol or not smooth)
+            # The duals of a few blocks that are far from the central path can spoil the whole certificate.
+            path.takes_care |= error < aim.tol and gap > _LAGGING * aim.tol
             if error < least_error or converged or not smooth:
                 least_error = error
                 best = iterate
@@ -113,7 +117,8 @@ def solve_relaxation(
                     aim.stage, bound.value, error if uncertified else gap, seconds_left=_time_left(trend, aim.tol)
                 )
             else:
-                run.report(aim.stage, bound.value, relative_gap(aim.cost, bound.value))
+                shown = min(bound.value, aim.shown)
+                run.report(aim.stage, shown, relative_gap(aim.cost, shown))
 
             hopeless = smooth and relaxation.setting and abs(iterate.gap) < _PAST_HOPE * aim.tol * scale
             spent = count >= _MOST_REPORTS or iterations >= aim.most_iterations

@@ -1,4 +1,4 @@
-"""The state of the work on a gap, which rounds of stars and of probes hand on."""
+"""The state of the work on a gap, which rounds of stars, probes and splits hand on."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -8,13 +8,15 @@ import numpy as np
 
 from distopf.bounding.cold_start import cold_start
 from distopf.bounding.families.current_cuts import FIRST_PENALTY, Setting
-from distopf.bounding.relaxation import Relaxation
+from distopf.bounding.relaxation import Relaxation, relax
 from distopf.bounding.solving import SMALLEST_SCALE, Aim, Bound, Solution, solve_relaxation
 from distopf.engine import Engine
 from distopf.model.arrays import Floats, Ints
+from distopf.model.ports import Boxes
 from distopf.monitor import Run
 from distopf.proof.multipliers import ProbeRound
 from distopf.solvers.problem import Iterate, Point
+from distopf.solvers.transfer import Transfer
 
 # At an effort of 1, the work after the first solve may be
 _SMALL_GRIDS = 400  # this many times the first solve's,
@@ -23,9 +25,11 @@ _LARGE_GRIDS = 1.5  # unless that is less than this many times.
 
 _ACCURACY = 0.01  # of the gap: what a round is solved to, since the next one takes its place
 _FINEST = 0.05  # of delta
+_ROUGHEST = 1e-3  # a rougher solve would hide the gain of a round
 _COSTLY_SOFTNESS = 0.003  # of the gap: what one bus's softening may cost before it is hardened
 _PENALTY_STEP = 5
 _SLACK_STEP = 10
+_WARM_GAP = 1.0  # of the gap that is left: a start from the last round's path is at least this shallow
 _LONGEST_SOLVE = 400  # iterations; a round that has not converged by then has stalled on its cuts
 
 
@@ -40,6 +44,7 @@ class Tightening:
     work_left: float  # modelled nanoseconds
     stars: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # nodes
     rounds: tuple[ProbeRound, ...] = ()
+    is_part: bool = False  # of a split box, so that what its solves prove does not hold for the whole network
 
     @classmethod
     def after(cls, first: Solution, effort: float) -> "Tightening":
@@ -100,13 +105,14 @@ class Tightening:
     ) -> "Tightening":
         options = run.options
         aim = Aim(
-            tol=max(min(_ACCURACY * self.gap(goal), 1e-3), _FINEST * options.delta, options.tol),
+            tol=max(min(max(_ACCURACY * self.gap(goal), _FINEST * options.delta), _ROUGHEST), options.tol),
             stage=stage,
             known=self.bound,
             enough=goal.enough,
             cost=goal.cost,
             most_iterations=_LONGEST_SOLVE if options.is_adaptive else math.inf,
             rounds=self.rounds,
+            shown=self.bound.value if self.is_part else math.inf,
         )
         starts = [*warm, cold_start(relaxation, options.metric == "adaptive")]
         solution = solve_relaxation(run, relaxation, engine.backend_for(relaxation.cover), aim, starts)
@@ -114,3 +120,21 @@ class Tightening:
         if solution.iterate is None:
             return replace(self, work_left=0.0)
         return replace(self, solution=solution, work_left=work_left)
+
+    def solved_within(
+        self, run: Run, engine: Engine, boxes: Boxes, changed: list[int], goal: Goal, stage: str
+    ) -> "Tightening":
+        """With the same cliques and narrower boxes at the `changed` ports, from a point of the last path."""
+        before = self.solution.relaxation
+        boxed = self.setting.boxed.copy()
+        boxed[changed] = True
+        tighter = relax(before.model, before.cover, replace(self.hardened(goal), boxes=boxes, boxed=boxed))
+        transfer = Transfer(before.names, tighter.names, tighter.problem)
+        least_gap = _WARM_GAP * (goal.cost - self.bound.value) / before.unit
+        warm = [transfer(point) for point in self.solution.path if before.problem.gap_at(point.mu) > least_gap]
+        solved = self.solved_again(run, engine, tighter, goal, stage, warm[::-1])
+        if solved.solution is self.solution:
+            return solved
+        # The next starts come from this path, which needs the shallow points too.
+        skipped = [point for point in warm if point.mu > solved.solution.path[0].mu]
+        return replace(solved, solution=replace(solved.solution, path=skipped + solved.solution.path))

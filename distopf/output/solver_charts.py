@@ -23,7 +23,7 @@ def _convergence(result: Record) -> str:
     series = [
         Series("relaxation", gaps("bound"), "marked"),
         Series("capped solves", gaps("laplacian"), "dots"),
-        Series("to the point", gaps("polish", "stars", "probes"), "marked"),
+        Series("to the point", gaps("polish", "stars", "probes", "splits"), "marked"),
         Series("tolerance", [(iteration, result.options["tol"]) for iteration in (0, result.admm_iterations)], "limit"),
     ]
     return chart(series, "iteration", "relative gap", log=True)

@@ -93,7 +93,7 @@ def _effort(result: Record) -> Line:
     steps = [counted(result.admm_iterations, "iteration")]
     if result.rounds:
         steps.append(counted(result.rounds, "Laplacian round"))
-    for name in ("star", "probe"):
+    for name in ("star", "probe", "split"):
         if count := result.statistics.get(f"{name}s"):
             steps.append(counted(count, name))
     seconds = f"{result.seconds['solve']:.2f} s solving, {result.seconds['total']:.2f} s in all"

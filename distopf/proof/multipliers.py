@@ -9,6 +9,7 @@ from distopf.model.arrays import Complexes, Floats, Ints
 from distopf.model.lifted import Model
 from distopf.model.ports import QUANTITIES
 
+DEEPEST_SPLIT = 60
 _SIDES = {"lower": 1, "upper": -1}
 
 
@@ -27,6 +28,7 @@ class Certificate:
     cut: Floats = field(default_factory=lambda: np.zeros(0))  # per cut, not negative
     cuts: Cuts = field(default_factory=Cuts)
     rounds: tuple["ProbeRound", ...] = ()  # they narrow the boxes in which the cuts must hold
+    split: "Split | None" = None  # of the boxes that the rounds leave
 
     @classmethod
     def empty(cls, model: Model) -> "Certificate":
@@ -46,12 +48,18 @@ class Certificate:
             stored["cuts"] = _cuts_to_json(self.cuts)
         if self.rounds:
             stored["rounds"] = [_round_to_json(probes) for probes in self.rounds]
+        if self.split:
+            stored["split"] = _split_to_json(self.split)
         return stored
 
     @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> "Certificate":
-        rounds = tuple(_round_from_json(probes) for probes in stored.get("rounds", ()))
-        return replace(_multipliers_from_json(stored), cuts=_cuts_from_json(stored.get("cuts")), rounds=rounds)
+    def from_json(cls, stored: dict[str, Any], depth: int = 0) -> "Certificate":
+        return replace(
+            _multipliers_from_json(stored),
+            cuts=_cuts_from_json(stored.get("cuts")),
+            rounds=tuple(_round_from_json(probes) for probes in stored.get("rounds", ())),
+            split=_split_from_json(stored["split"], depth + 1) if "split" in stored else None,
+        )
 
 
 @dataclass(frozen=True)
@@ -76,6 +84,17 @@ class ProbeRound:
     cost: float
     cuts: Cuts
     probes: tuple[Probe, ...]
+
+
+@dataclass(frozen=True)
+class Split:
+    """A port's box in two halves, each with a certificate for the points in it."""
+
+    port: int
+    quantity: int
+    at: float
+    below: Certificate
+    above: Certificate
 
 
 def probe_to_json(probe: Probe) -> dict[str, Any]:
@@ -143,6 +162,23 @@ def _round_to_json(probes: ProbeRound) -> dict[str, Any]:
 def _round_from_json(stored: dict[str, Any]) -> ProbeRound:
     cuts = _cuts_from_json(stored["cuts"])
     return ProbeRound(float(stored["cost"]), cuts, tuple(probe_from_json(probe, cuts) for probe in stored["probes"]))
+
+
+def _split_to_json(split: Split) -> dict[str, Any]:
+    place = {"port": split.port, "quantity": QUANTITIES[split.quantity], "at": split.at}
+    return {**place, "below": split.below.to_json(), "above": split.above.to_json()}
+
+
+def _split_from_json(stored: dict[str, Any], depth: int) -> Split:
+    if depth > DEEPEST_SPLIT:
+        raise ValueError(f"splits are nested more than {DEEPEST_SPLIT} deep")
+    return Split(
+        port=int(_whole_numbers(stored["port"])),
+        quantity=QUANTITIES.index(stored["quantity"]),
+        at=float(stored["at"]),
+        below=Certificate.from_json(stored["below"], depth),
+        above=Certificate.from_json(stored["above"], depth),
+    )
 
 
 def _whole_numbers(stored: Any) -> Ints:

@@ -4,17 +4,20 @@ Suppose that the optimum costs no more than any round assumes. The case's own bo
 round: the cuts hold there, so each probe's bound does, and the narrower boxes still hold that point. So the last
 certificate bounds the optimum. If the supposition is false, the optimum is above an assumed cost. The lesser of the
 two is therefore a bound.
+
+A split parts a box in two. That point is in one half, so the lesser of the halves' bounds is a bound too.
 """
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
 from distopf.model.lifted import Model
 from distopf.model.ports import QUANTITIES, Boxes, Ports, build_ports, case_boxes
 from distopf.proof.certificate import Evidence, Tilt, evaluate
-from distopf.proof.multipliers import Certificate, Cuts, Probe, ProbeRound
+from distopf.proof.multipliers import Certificate, Cuts, Probe, ProbeRound, Split
 from distopf.proof.planes import ALLOWANCE, is_valid
 
 
@@ -23,19 +26,33 @@ class Unproved(Exception):
 
 
 def prove(model: Model, certificate: Certificate) -> Evidence:
-    if not certificate.fits(model):
-        raise Unproved("the certificate does not fit the case")
-    if not (len(certificate.cut) or certificate.rounds):
+    if certificate.fits(model) and not (len(certificate.cut) or certificate.rounds or certificate.split):
         return evaluate(model, certificate)
     ports = build_ports(model)
-    boxes = case_boxes(model, ports)
+    return _prove_within(model, ports, case_boxes(model, ports), certificate)
+
+
+def _prove_within(model: Model, ports: Ports, boxes: Boxes, certificate: Certificate) -> Evidence:
+    if not certificate.fits(model):
+        raise Unproved("the certificate does not fit the case")
     for number, probes in enumerate(certificate.rounds, 1):
         _check_cuts(ports, boxes, probes.cuts, f"round {number}")
         for probe in probes.probes:
             check_probe(model, ports, probe, probes.cost)
         boxes = narrowed(ports, boxes, probes.probes)
     _check_cuts(ports, boxes, certificate.cuts, "the certificate")
-    return under_assumptions(evaluate(model, certificate, ports), certificate.rounds)
+    evidence = evaluate(model, certificate, ports)
+    if certificate.split:
+        evidence = replace(evidence, bound=max(evidence.bound, _lesser_half(model, ports, boxes, certificate.split)))
+    return under_assumptions(evidence, certificate.rounds)
+
+
+def _lesser_half(model: Model, ports: Ports, boxes: Boxes, split: Split) -> float:
+    if not (split.port < len(ports.bus) and math.isfinite(split.at)):
+        raise Unproved("a split does not fit the case")
+    below, above = halves(ports, boxes, split.port, split.quantity, split.at)
+    proofs = (_prove_within(model, ports, below, split.below), _prove_within(model, ports, above, split.above))
+    return min(math.inf if proof.contradiction > 0 else proof.bound for proof in proofs)
 
 
 def under_assumptions(evidence: Evidence, rounds: tuple[ProbeRound, ...]) -> Evidence:
@@ -51,15 +68,24 @@ def proved_end(bound: float, cost: float, tilt: float) -> float:
 
 
 def narrowed(ports: Ports, boxes: Boxes, probes: Iterable[Probe]) -> Boxes:
+    return _with_ends(ports, boxes, [(probe.port, probe.quantity, probe.side, probe.end) for probe in probes])
+
+
+def halves(ports: Ports, boxes: Boxes, port: int, quantity: int, at: float) -> list[Boxes]:
+    """The lower one first."""
+    return [_with_ends(ports, boxes, [(port, quantity, side, at)]) for side in (-1, 1)]
+
+
+def _with_ends(ports: Ports, boxes: Boxes, ends: list[tuple[int, int, int, float]]) -> Boxes:
     lo = boxes.lo.copy()
     hi = boxes.hi.copy()
-    for probe in probes:
+    for port, quantity, side, end in ends:
         # The ports at a bus share its voltage.
-        at = ports.bus == ports.bus[probe.port] if probe.quantity == 0 else probe.port
-        if probe.side > 0:
-            lo[at, probe.quantity] = np.maximum(lo[at, probe.quantity], probe.end)
+        at = ports.bus == ports.bus[port] if quantity == 0 else port
+        if side > 0:
+            lo[at, quantity] = np.maximum(lo[at, quantity], end)
         else:
-            hi[at, probe.quantity] = np.minimum(hi[at, probe.quantity], probe.end)
+            hi[at, quantity] = np.minimum(hi[at, quantity], end)
     return Boxes(np.minimum(lo, hi), hi)
 
 

@@ -22,7 +22,7 @@ class Recovered:
     z: Floats  # W's own lifted vector
     ends: Complexes  # MVA: W's flow minus the vector's, at every from end and then every to end
     injection: Complexes  # MVA, per bus
-    voltage_excess: float  # per unit, beyond the limits
+    voltage_excess: float  # beyond the limits on magnitudes, per unit, or on angles, in radians
 
     @property
     def flow(self) -> Floats:
@@ -43,8 +43,9 @@ def recover(relaxation: Relaxation, x: Floats) -> Recovered:
     difference = np.zeros(len(z))
     difference[: model.lifted] = z[: model.lifted] - (factor * at_nodes[a] * at_nodes[b].conj()).real
     V = net.ratio * at_nodes[net.node]
-    excess = np.maximum(net.vmin - abs(V), abs(V) - net.vmax).max(initial=0.0)
     point = OperatingPoint(abs(V), unwrapped_angles(net, V), z[model.lifted :])
+    across = point.va[net.f] - point.va[net.t]
+    excess = np.r_[net.vmin - point.vm, point.vm - net.vmax, net.amin - across, across - net.amax].max(initial=0.0)
     return Recovered(
         point, z, net.base * (model.flow @ difference), net.base * (model.balance @ difference), float(excess)
     )

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from distopf.bounding.branching import add_splits
 from distopf.bounding.probe_rounds import add_probes
 from distopf.bounding.solving import Solution
 from distopf.bounding.stars import add_stars
@@ -15,7 +16,7 @@ from distopf.recovery.candidates import Candidate, Start, checked, polish
 from distopf.recovery.laplacian import Loop, begin_loop, is_met, run_loop
 from distopf.recovery.starts import polish_starts
 
-_STAGES = (add_stars, add_probes)
+_STAGES = (add_stars, add_probes, add_splits)
 _ROOM_FOR_LOOP = 0.5  # of delta: the gap at which enough real points lie under the loop's cap
 
 
@@ -52,7 +53,7 @@ def polished_point(run: Run, engine: Engine, study: Study, first: Solution, star
 
 
 def closed_gap(run: Run, engine: Engine, study: Study, first: Solution, best: Candidate | None) -> Outcome:
-    """Stars, then probes, with a new polish after each. With no point, the stars try for a proof that there is none."""
+    """Stars, probes and splits, with a new polish after each. With no point, stars try to prove that there is none."""
     options = run.options
     state = Tightening.after(first, options.effort)
     for stage in _STAGES:

@@ -21,6 +21,7 @@ class Path:
 
     def __init__(self, points: Sequence[Point] = ()) -> None:
         self.points = list(points)
+        self.takes_care = False  # the follower sets this to get iterates that keep closer to the central path
 
     def follow(
         self, backend: Backend, problem: Problem, starts: Sequence[Point], on_trial: bool = False
@@ -31,7 +32,7 @@ class Path:
         for attempt in range(_ATTEMPTS + on_trial):
             done: list[Iterate] = []
             mus: list[float] = []
-            for iterate in backend.follow(problem, starts):
+            for iterate in self._iterates(backend, problem, starts):
                 mus.append(iterate.point.mu)
                 done = [*done, iterate] if on_trial else []
                 self.points = [point for point in self.points if point.mu > mus[-1]] + [iterate.point]
@@ -50,6 +51,13 @@ class Path:
                 continue
             back = [point for point in self.points if mus and not attempt and point.mu > _RETREAT * min(mus[-_WINDOW:])]
             starts = [replace(back[-1] if back else safest, careful=True)]
+
+    def _iterates(self, backend: Backend, problem: Problem, starts: Sequence[Point]) -> Iterator[Iterate]:
+        for iterate in backend.follow(problem, starts):
+            yield iterate
+            if self.takes_care and iterate.point.mu and not iterate.point.careful:
+                yield from backend.follow(problem, [replace(iterate.point, careful=True)])
+                return
 
 
 def _error(iterate: Iterate) -> float:

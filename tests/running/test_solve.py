@@ -194,3 +194,7 @@ def test_a_case_too_large_for_memory_is_refused_with_the_estimate(monkeypatch):
 def test_bad_options_are_refused(options):
     with pytest.raises(distopf.InputError):
         distopf.solve(RING, **options)
+
+
+def test_an_unpolished_point_keeps_the_angle_limits():
+    assert distopf.solve("pglib_opf_case3_lmbd__sad", polish=False).status == "solved"
