@@ -4,6 +4,7 @@ import argparse
 import logging
 import time
 from collections import Counter
+from statistics import median
 
 import numpy as np
 
@@ -55,8 +56,9 @@ def causes(count: int = 50, seed: int = 0) -> None:
 def margins() -> None:
     table = Table("Margins", "case", "point", "bound", "bracket", "s", "over a solve's", "verified")
     for name in ("case14", "case30", "case57", "case118", "case1354pegase", "case2383wp"):
-        seconds = distopf.solve(name).seconds["solve"]
-        found = distopf.margin(name)
+        turns = [(distopf.solve(name).seconds["solve"], distopf.margin(name)) for _ in range(3)]
+        seconds = median(taken for taken, _ in turns)
+        found = sorted((found for _, found in turns), key=lambda result: result.seconds["solve"])[1]
         ends = (exact(found.load_factor), exact(found.load_factor_bound))
         times = (found.seconds["solve"], found.seconds["solve"] / seconds)
         table.row(name, *ends, percent(found.gap), *times, bool(distopf.verify(name, found)))

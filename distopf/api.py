@@ -41,9 +41,9 @@ def certify(case: CaseSource, **options: Unpack[CertifyOptions]) -> Result:
 
 def margin(case: CaseSource, **options: Unpack[SolveOptions]) -> Result:
     """The largest factor on all loads: `load_factor` has a verified point; none exists above `load_factor_bound`."""
-    from distopf.studies.margin import DELTA, find_margin
+    from distopf.studies.margin import find_margin
 
-    return find_margin(case, make_options({"delta": DELTA, **options}))
+    return find_margin(case, make_options(options))
 
 
 def verify(

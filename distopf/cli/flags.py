@@ -28,9 +28,7 @@ PROBLEM = [
     COSTS,
     _choice("flow_limit", "current takes ratings as limits on current."),
     _choice("objective", "loss minimises total active generation, in MW."),
-    click.option(
-        "--delta", metavar="D", help="The gap that counts as solved, as 0.5% or 0.005.  [default: 0.5%; margin: 0.1%]"
-    ),
+    click.option("--delta", metavar="D", help="The gap that counts as solved, as 0.5% or 0.005.  [default: 0.5%]"),
     click.option("--tol", metavar="T", help="Relative accuracy to which the relaxation is solved.  [default: 1e-6]"),
     click.option("--tighten", is_flag=True, help="For bound: add every cut that the cliques hold."),
     click.option("--effort", metavar="X", help="Work on closing the gap; 0 is the plain relaxation.  [default: 1]"),

@@ -24,11 +24,17 @@ from distopf.solvers.cliques.cover import Cover
 from distopf.solvers.cliques.tree import CliqueTree
 from distopf.state import State
 
-_CAPPED_ACCURACY = 0.02  # of delta: a bound that distopf has chosen to weaken is not worth solving further
+_ROUGH_ACCURACY = 0.02  # of delta: enough for a bound that distopf has chosen to weaken, or is about to tighten
 
 
 def first_solve(
-    run: Run, engine: Engine, command: str, study: Study, state: State | None, fixed: CliqueTree | None
+    run: Run,
+    engine: Engine,
+    command: str,
+    study: Study,
+    state: State | None,
+    fixed: CliqueTree | None,
+    rough: bool = False,
 ) -> Solution:
     """A checkpoint's tree is `fixed`: its iterates mean nothing on another."""
     options = run.options
@@ -43,7 +49,8 @@ def first_solve(
     relaxation = relax(model, cover, setting)
     path = carried_path(earlier, relaxation) if earlier else []
     starts = [*warm_starts(path, relaxation.problem), cold_start(relaxation, options.metric == "adaptive")]
-    tol = max(options.tol, _CAPPED_ACCURACY * options.delta) if cover.cap and chooses_cap else options.tol
+    is_rough = rough or (cover.cap and chooses_cap)
+    tol = max(options.tol, _ROUGH_ACCURACY * options.delta) if is_rough else options.tol
     return solve_relaxation(run, relaxation, engine.backend_for(cover), Aim(tol), starts, path)
 
 

@@ -20,7 +20,6 @@ from distopf.running.assembly import assemble
 from distopf.running.findings import Findings
 from distopf.running.runner import as_input_error, check_request, write_outputs
 
-DELTA = 0.001  # the default
 _NOT_TAKEN = ("merge_below", "polish", "objective", "costs", "warm_start", "save_state", "checkpoint")
 _BELOW_THE_POINT = 1e-3  # of its factor: where the second range begins, so that the relaxation keeps an interior
 
@@ -78,7 +77,7 @@ def _search(run: Run, study: Study) -> _Bracket:
 
         least = max((1 - _BELOW_THE_POINT) * factor_at(model, best.objective), 0.0)
         narrower = _study(study.case, options, least, bracket.ceiling)
-        second = first_solve(run, engine, "margin", narrower, None, first.relaxation.cover.tree)
+        second = first_solve(run, engine, "margin", narrower, None, first.relaxation.cover.tree, rough=True)
         closed = closed_gap(run, engine, narrower, second, best)
         return _with_stage(bracket, study, closed.solution, cheaper(best, closed.best), least)
 
