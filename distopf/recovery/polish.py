@@ -11,6 +11,7 @@ from distopf.model.lifted import Model
 from distopf.model.prices import Prices
 from distopf.proof.feasibility import OperatingPoint
 from distopf.recovery.equations import polar_equations
+from distopf.recovery.restoration import NEARLY_FEASIBLE, restored
 
 _SETTINGS = {
     "print_level": 0,
@@ -33,6 +34,10 @@ _SETTINGS = {
 _NEAR = {"mu_init": 1e-3, "bound_push": 1e-4, "bound_frac": 1e-4, "max_iter": 300}
 _FAR = {"max_iter": 500}
 _STUCK_ITERATIONS = 40  # with the violation level and large; the rte cases recover from shorter spells
+# In a flat valley Ipopt creeps on for hundreds of iterations. It is stopped once
+_LEVEL_ITERATIONS = 12  # this many have changed the cost by less than
+_LEVEL_COST = 1e-6  # this share.
+_CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
 _QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
 
 
@@ -62,9 +67,11 @@ class Polisher:
         x = np.r_[np.zeros(2 * nodes), self.model.dispatch.settled(start.u)]
         x[net.node] = start.vm / abs(net.ratio)
         x[nodes + net.node] = start.va - self.turn
-        self.watcher.violations.clear()
+        self.watcher.forget()
         answer = {name: np.array(value).ravel() for name, value in self.prepare(near)(x0=x, **self.bounds).items()}
         x = answer["x"]
+        if self.prepare(near).stats()["return_status"] not in _CONVERGED:
+            x = restored(self.equations, x, self.bounds["lbx"], self.bounds["ubx"])
         point = OperatingPoint(x[net.node] * abs(net.ratio), x[nodes + net.node] + self.turn, x[2 * nodes :])
         return point, self._prices(
             answer["lam_x"] * self.model.dispatch.unit, answer["lam_g"] * self.model.dispatch.unit, point
@@ -107,25 +114,34 @@ class Polisher:
 
 
 class _Watcher(casadi.Callback):  # type: ignore[misc]
-    """Stops Ipopt when the caller says so, or when it is stuck far from feasible and another start would do better."""
+    """Stops Ipopt when the caller says so, when it is stuck far from feasible, or when it has nothing left to gain."""
 
     def __init__(self, should_stop: Callable[[], bool], lo: Floats, hi: Floats) -> None:
         casadi.Callback.__init__(self)
         self.should_stop = should_stop
         self.lo = lo
         self.hi = hi
-        self.violations: list[float] = []
+        self.forget()
         self.construct("watcher", {})
+
+    def forget(self) -> None:
+        self.violations: list[float] = []
+        self.costs: list[float] = []
 
     def get_n_in(self) -> int:
         return int(casadi.nlpsol_n_out())
 
     def get_sparsity_in(self, position: int) -> Any:
-        return casadi.Sparsity.dense(len(self.lo)) if casadi.nlpsol_out(position) == "g" else casadi.Sparsity(0, 0)
+        length = {"g": len(self.lo), "f": 1}.get(casadi.nlpsol_out(position))
+        return casadi.Sparsity.dense(length) if length else casadi.Sparsity(0, 0)
 
     def eval(self, iterate: Any) -> list[float]:
         rows = iterate[casadi.nlpsol_out().index("g")].full().ravel()
         self.violations.append(float(np.maximum(self.lo - rows, rows - self.hi).max()))
         recent = self.violations[-_STUCK_ITERATIONS:]
         stuck = len(recent) == _STUCK_ITERATIONS and min(recent) > max(0.99 * max(recent), 1e-2)
-        return [float(stuck or self.should_stop())]
+        self.costs.append(float(iterate[casadi.nlpsol_out().index("f")]))
+        costs = self.costs[-_LEVEL_ITERATIONS:]
+        level = len(costs) == _LEVEL_ITERATIONS and max(costs) - min(costs) < _LEVEL_COST * abs(costs[-1])
+        finished = level and recent[-1] < 0.1 * NEARLY_FEASIBLE
+        return [float(stuck or finished or self.should_stop())]

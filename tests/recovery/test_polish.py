@@ -5,6 +5,7 @@ import pytest
 import distopf
 from distopf.columns import Branch, Gen
 from distopf.model.lifted import build_model
+from distopf.recovery import polish
 from distopf.recovery.equations import polar_equations
 from tests.helpers import RING, column, pypower, ring
 
@@ -38,3 +39,15 @@ def test_a_capability_curves_multiplier_is_shared_out_as_in_pypower():
     for limit in ("pmax", "pmin", "qmax", "qmin"):
         theirs = expected[:, Gen[f"MU_{limit.upper()}"]]
         assert column(result.gen, f"mu_{limit}") == pytest.approx(theirs, rel=1e-2, abs=1e-3)
+
+
+def test_newton_restores_a_point_at_which_ipopt_stopped_early(monkeypatch):
+    optimum = distopf.solve("pglib_opf_case118_ieee", effort=0, recovery="local").objective
+    monkeypatch.setitem(polish._SETTINGS, "tol", 1e-30)
+    monkeypatch.setitem(polish._SETTINGS, "acceptable_iter", 0)
+    monkeypatch.setattr(polish, "_LEVEL_ITERATIONS", 2)
+    monkeypatch.setattr(polish, "_LEVEL_COST", 1e-3)
+    result = distopf.solve("pglib_opf_case118_ieee", recovery="local")
+    assert result.max_violation < 1e-8 and result.objective == pytest.approx(optimum, rel=1e-3)
+    monkeypatch.setattr(polish, "restored", lambda _, x, *limits: x)
+    assert (distopf.solve("pglib_opf_case118_ieee", effort=0, recovery="local").max_violation or 1) > 1e-7
