@@ -19,7 +19,7 @@ from distopf.solvers.problem import Iterate, Point
 from distopf.solvers.transfer import Transfer
 
 # At an effort of 1, the work after the first solve may be
-_SMALL_GRIDS = 400  # this many times the first solve's,
+_SMALL_GRIDS = 700  # this many times the first solve's,
 _MOST_WORK = 5e10  # but no more than these modelled nanoseconds,
 _LARGE_GRIDS = 1.5  # unless that is less than this many times.
 

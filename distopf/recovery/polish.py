@@ -62,20 +62,30 @@ class Polisher:
 
     def polish(self, start: OperatingPoint, near: bool) -> tuple[OperatingPoint, Prices]:
         """Wherever Ipopt ends, solved or not: the caller checks the point."""
-        net = self.model.network
-        nodes = self.model.network.nodes
-        x = np.r_[np.zeros(2 * nodes), self.model.dispatch.settled(start.u)]
-        x[net.node] = start.vm / abs(net.ratio)
-        x[nodes + net.node] = start.va - self.turn
         self.watcher.forget()
-        answer = {name: np.array(value).ravel() for name, value in self.prepare(near)(x0=x, **self.bounds).items()}
-        x = answer["x"]
-        if self.prepare(near).stats()["return_status"] not in _CONVERGED:
-            x = restored(self.equations, x, self.bounds["lbx"], self.bounds["ubx"])
-        point = OperatingPoint(x[net.node] * abs(net.ratio), x[nodes + net.node] + self.turn, x[2 * nodes :])
-        return point, self._prices(
-            answer["lam_x"] * self.model.dispatch.unit, answer["lam_g"] * self.model.dispatch.unit, point
-        )
+        solver = self.prepare(near)
+        found = solver(x0=self._vector(start), **self.bounds)
+        answer = {name: np.array(value).ravel() for name, value in found.items()}
+        point = self._point(answer["x"])
+        if solver.stats()["return_status"] not in _CONVERGED:
+            point = self.restore(point)
+        unit = self.model.dispatch.unit
+        return point, self._prices(answer["lam_x"] * unit, answer["lam_g"] * unit, point)
+
+    def restore(self, point: OperatingPoint) -> OperatingPoint:
+        """A feasible point next to one that nearly is, whatever its cost. Any other comes back as it was."""
+        return self._point(restored(self.equations, self._vector(point), self.bounds["lbx"], self.bounds["ubx"]))
+
+    def _vector(self, point: OperatingPoint) -> Floats:
+        net = self.model.network
+        x = np.r_[np.zeros(2 * net.nodes), self.model.dispatch.settled(point.u)]
+        x[net.node] = point.vm / abs(net.ratio)
+        x[net.nodes + net.node] = point.va - self.turn
+        return x
+
+    def _point(self, x: Floats) -> OperatingPoint:
+        net = self.model.network
+        return OperatingPoint(x[net.node] * abs(net.ratio), x[net.nodes + net.node] + self.turn, x[2 * net.nodes :])
 
     def _box(self) -> tuple[Floats, Floats]:
         net = self.model.network

@@ -1,4 +1,4 @@
-"""The last digits of feasibility, by Newton's method, for a point at which Ipopt has not converged."""
+"""The last digits of feasibility, by Newton's method, for a point at which a local solver stopped early."""
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,7 +16,7 @@ _REGULARISATION = 1e-14
 
 def restored(equations: Equations, x: Floats, lo: Floats, hi: Floats) -> Floats:
     """The least step that meets the linearised rows, in a norm that keeps each variable and row off its limits."""
-    best = x
+    best = x = x.clip(lo, hi)
     least = np.inf
     for _ in range(_STEPS):
         values, derivative = equations.derivatives["jac_g"](x, [])

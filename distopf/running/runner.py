@@ -15,14 +15,12 @@ from distopf.cases.locate import locate
 from distopf.errors import InputError
 from distopf.files import check_writable, write_text
 from distopf.model.doubts import surprises
-from distopf.model.study import Study, build_study
+from distopf.model.study import build_study
 from distopf.monitor import Run
 from distopf.options import Options
 from distopf.output.planning import csv_paths
 from distopf.output.report import report_page
-from distopf.proof.completion import stored_point
-from distopf.proof.tolerances import allowances, broken
-from distopf.recovery.candidates import Candidate, checked
+from distopf.recovery.stored import stored_candidate
 from distopf.result import Result
 from distopf.running.assembly import assemble
 from distopf.running.findings import Findings
@@ -54,7 +52,7 @@ def _find(run: Run, command: str, case: Case, state: State | None) -> Findings:
     study = build_study(case, options.objective, options.has_cuts(command), options.merge_below, options.flow_limit)
     for surprise in surprises(case, study.as_read):
         run.note(surprise)
-    stored = _stored_point(run, study) if command == "certify" else None
+    stored = stored_candidate(run, study) if command == "certify" else None
     with as_input_error(), run.interruptible():
         with run.clock.paused():
             from distopf.running.pipeline import search
@@ -113,16 +111,6 @@ def _warm_state(run: Run) -> State | None:
     except InputError as error:
         run.note(f"the warm start does not fit: {error}; starting cold")
         return None
-
-
-def _stored_point(run: Run, study: Study) -> Candidate | None:
-    model = study.judged(run.options.polish)
-    point = stored_point(model, study.case)
-    if failing := broken(model, point, allowances(run.options, model.network.base)):
-        listed = ", ".join(f"{name} by {worst:.2g} p.u." for name, worst in failing.items())
-        cost = model.dispatch.cost(point.u)
-        run.note(f"the stored point costs {cost:.9g}, but violates {listed}; --feasibility-tol sets what is allowed")
-    return checked(model, point, "stored in the case", run.options)
 
 
 def write_outputs(result: Result, options: Options) -> None:

@@ -66,10 +66,14 @@ def test_runpp_at_our_dispatch_gives_our_point_within_the_nets_limits(random_net
 @pytest.mark.parametrize("name", ["case5", "case30"])
 def test_runopp_finds_nothing_cheaper_and_its_point_is_accepted(pp, name):
     net = getattr(pp.networks, name)()
-    pp.runopp(net, numba=False, init="pf", PDIPM_FEASTOL=1e-9)
+    pp.runopp(net, numba=False, init="pf")
     assert distopf.solve(net, effort=0).objective <= net.res_cost * (1 + 1e-5)
     certified = distopf.certify(net, effort=0)
     assert certified.objective == pytest.approx(net.res_cost, rel=1e-6)
+    assert certified.max_violation < 1e-6 and distopf.verify(net, certified)
+
+    net.res_gen.p_mw += 1
+    assert distopf.certify(net, effort=0).status == "bound_only"
 
 
 def test_an_idle_units_price_stays_its_own(pp):
