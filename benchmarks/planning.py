@@ -85,15 +85,19 @@ def random_outages(case: distopf.Case, count: int) -> list[tuple[str, int]]:
 def warm(name: str = "case1354pegase", count: int = 200) -> None:
     case = distopf.load(name)
     state = distopf.bound(case).state
-    table = Table(f"Bounds after outages of {name}", "outages", "cold iterations", "warm", "ratio", "worst warm / cold")
-    pairs = []
+    pairs: dict[str, list[list[int]]] = {"all": []}
     for element in random_outages(case, count):
         changed = with_outage(case, *element)
-        pairs.append([distopf.bound(changed, warm_start=start).admm_iterations for start in (None, state)])
-        if len(pairs) % 25 == 0:
-            cold, hot = np.array(pairs).T
-            worst = (hot / cold.clip(1)).max()
-            table.row(len(pairs), cold.sum(), hot.sum(), float(cold.sum() / hot.sum()), float(worst))
+        runs = [distopf.bound(changed, warm_start=start) for start in (None, state)]
+        for kind in ("all", runs[0].status):
+            pairs.setdefault(kind, []).append([run.admm_iterations for run in runs])
+    columns = ("rows", "cold iterations", "warm", "ratio", "worst warm / cold", "rows above 1.5")
+    table = Table(f"Bounds after outages of {name}", "status", *columns)
+    for kind, own in pairs.items():
+        cold, hot = np.array(own).T
+        ratios = hot / cold.clip(1)
+        in_all = (cold.sum(), hot.sum(), float(cold.sum() / hot.sum()))
+        table.row(kind, len(own), *in_all, float(ratios.max()), int((ratios > 1.5).sum()))
 
 
 def workers(name: str = "case1354pegase", count: int = 200) -> None:

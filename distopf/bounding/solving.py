@@ -21,6 +21,8 @@ _MOST_REPORTS = 200  # refreshes, or hundreds of iterations with a fixed metric
 _CERTIFICATE_WORK = 15e3  # modelled nanoseconds per bus
 _CERTIFICATES_SHARE = 0.1  # of the work, while none of them can end the solve
 _LONGEST_WAIT = 4  # refreshes between two certificates
+_RUNAWAY = 10.0  # times the least error so far,
+_FIRST_ERROR = 100.0  # or times this, which a feasible problem stays under from the start
 _LAGGING = 10.0  # times the tolerance: a certificate this far behind an iterate that meets it
 _PAST_HOPE = 0.02  # with an own error this far under the tolerance, the rest is rounding that no refresh takes away
 
@@ -97,7 +99,9 @@ def solve_relaxation(
             may_suffice = iterate.objective - abs(iterate.gap) > aim.enough / relaxation.unit
             may_end = not smooth or error < 3 * aim.tol or may_suffice
             uncertified = iterate
-            if may_end or count % wait == 0:
+            # Where there is no feasible point the iterates run away, and their duals soon prove it.
+            runs_away = error > _RUNAWAY * min(least_error, _FIRST_ERROR)
+            if may_end or runs_away or count % wait == 0:
                 bound = bound.or_better(_certified(relaxation, iterate, aim, thorough=may_end))
                 uncertified = None
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from distopf.bounding.cold_start import cold_start
 from distopf.bounding.families.current_cuts import Setting
+from distopf.bounding.islands import starved_island
 from distopf.bounding.relaxation import relax
 from distopf.bounding.solving import SMALLEST_SCALE, Aim, Bound, Solution, solve_relaxation
 from distopf.bounding.sparsity import (
@@ -47,6 +48,8 @@ def first_solve(
     run.statistics["clique_sizes"] = {str(k): int(n) for k, n in enumerate(np.bincount(cover.sizes)) if n}
 
     relaxation = relax(model, cover, setting)
+    if proof := starved_island(model):
+        return Solution(relaxation, proof, converged=True, iterate=None, path=[], iterations=0)
     path = carried_path(earlier, relaxation) if earlier else []
     starts = [*warm_starts(path, relaxation.problem), cold_start(relaxation, options.metric == "adaptive")]
     is_rough = rough or (cover.cap and chooses_cap)

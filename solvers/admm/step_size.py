@@ -19,6 +19,8 @@ _LEAST_PROGRESS = 2.0**-0.5  # the factor that a centred point takes in any case
 _SLOW = 0.65  # a factor above this shows blocks that creep along their cones, and more iterations free them
 _COSTLY_FACTORIZATION = 2.5  # times the work on the blocks
 _HIGHEST_WARM_FACTOR = 2.0  # a start that needs more gives way to a shallower one
+_FARTHEST_WARM = 22.0  # so does one with a block this far off, as next to an outage: mu would fall and leave it behind
+_MOST_SKIPPED = 9.0  # times mu, for that reason at one try
 
 
 class Pace(NamedTuple):
@@ -64,7 +66,8 @@ def after_factor(pace: Pace, factor: float) -> Pace:
 def starts_to_skip(profile: Profile, pace: Pace, mu: float, safer: list[float]) -> int:
     """0 to accept a start, or how far down the list of safer ones to go, given their mu."""
     added = profile.added_gap[FACTORS <= _HIGHEST_WARM_FACTOR].min()
-    if not safer or added <= pace.added_gap:
+    too_far = profile.farthest[FACTORS == 1][0] / _FARTHEST_WARM
+    if not safer or (added <= pace.added_gap and too_far <= 1):
         return 0
-    needed = mu * (added / pace.added_gap) ** 0.5
+    needed = mu * max((added / pace.added_gap) ** 0.5, min(too_far**2, _MOST_SKIPPED))
     return next((i for i, other in enumerate(safer, 1) if other >= needed), len(safer))

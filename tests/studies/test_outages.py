@@ -79,3 +79,12 @@ def test_processes_give_the_same_rows(rows, monkeypatch):
 def test_a_bad_list_is_refused(only, words):
     with pytest.raises(distopf.InputError, match=words):
         distopf.outages(NAME, only)
+
+
+def test_a_load_that_is_cut_off_needs_no_iteration():
+    case = distopf.load("case30")
+    case.branch[33, Branch.BR_STATUS] = 0  # the only way to bus 26
+    result = distopf.solve(case)
+    assert (result.status, result.admm_iterations) == ("infeasible", 0)
+    assert (result.causes[0]["bus"], result.causes[0]["limit"]) == (26, "load")
+    assert distopf.verify(case, result)
