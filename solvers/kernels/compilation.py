@@ -19,6 +19,7 @@ from jax.experimental import serialize_executable
 
 from distopf.solvers.kernels import projection
 from distopf.solvers.kernels.cache import build_name, cache_folder
+from distopf.solvers.kernels.devices import sharding_on
 from distopf.solvers.kernels.projection import Batch, Blocks
 
 # Workers are the unit of parallelism; XLA's own threads only add hand-overs to kernels this short.
@@ -45,7 +46,7 @@ def argument_shapes(batch: Batch, sharding: Any = None) -> tuple[Any, ...]:
 @cache
 def kernel(batch: Batch, smooth: bool, device: Any) -> Any:
     """projection.advance for one shape. Call it with float64 switched on."""
-    shapes = argument_shapes(batch, jax.sharding.SingleDeviceSharding(device))
+    shapes = argument_shapes(batch, sharding_on(device))
     path = cache_folder() / _build_name(device) / f"advance-{batch.count}x{batch.k}"
     with jax.enable_x64(True):
         if smooth and (loaded := _load(path, shapes, device)):

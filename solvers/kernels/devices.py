@@ -13,6 +13,12 @@ def find_device(platform: str, index: int = 0) -> Any:
     return devices[index % len(devices)]
 
 
+def sharding_on(device: Any) -> Any:
+    """Newer JAX has a function for this, and warns of the class."""
+    make = getattr(jax.sharding, "make_single_device_sharding", None) or jax.sharding.SingleDeviceSharding
+    return make(device)
+
+
 @cache
 def _cpu_devices() -> list[Any]:
     """A client of our own runs each kernel in the calling thread, and leaves the caller's JAX as it was."""

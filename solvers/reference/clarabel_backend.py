@@ -10,9 +10,16 @@ from distopf.solvers.errors import SolverFailed
 from distopf.solvers.problem import Iterate, Point, Problem
 from distopf.solvers.reference.conic import ConicForm, conic_form
 
-# Clarabel's default regularization of 1e-8 stalls on these problems, and its equilibration undoes our scaling.
-# The first pair suits most of MATPOWER's cases; the others are tried only if the caller is not content with its answer.
-_REGULARIZATION_AND_EQUILIBRATION = ((1e-6, False), (1e-6, True), (1e-5, True), (3e-5, False), (1e-7, True))
+# Clarabel's default regularization of 1e-8 stalls on these problems, and its equilibration can undo our scaling.
+# Each try is made only if the caller is not content with the last. The first is quick, and suits large grids.
+_TRIES = (  # regularization, equilibration, and whether to refine for as long as that gains anything
+    (1e-6, True, False),
+    (1e-6, False, True),
+    (1e-6, True, True),
+    (1e-5, True, True),
+    (3e-5, False, True),
+    (1e-7, True, True),
+)
 _TOLERANCE = 1e-10  # a certificate pays for every dual residual, so ask for more than the bound needs
 _BREAKDOWNS = ("NumericalError", "InsufficientProgress", "MaxIterations")
 
@@ -25,8 +32,8 @@ class Clarabel:
     def follow(self, problem: Problem, starts: Sequence[Point]) -> Iterator[Iterate]:
         form = conic_form(problem, "upper")
         statuses = []
-        for regularization, equilibrate in _REGULARIZATION_AND_EQUILIBRATION:
-            answer = self._solve(form, regularization, equilibrate)
+        for settings in _TRIES:
+            answer = self._solve(form, *settings)
             statuses.append(str(answer.status))
             yield form.iterate(starts[-1], answer.x, answer.z, answer.iterations)
             self.clock.check()
@@ -35,7 +42,7 @@ class Clarabel:
         if set(statuses) <= set(_BREAKDOWNS):
             self.clock.remark(f"Clarabel ended with {' or '.join(sorted(set(statuses)))} under each of its settings")
 
-    def _solve(self, form: ConicForm, regularization: float, equilibrate: bool) -> Any:
+    def _solve(self, form: ConicForm, regularization: float, equilibrate: bool, refine: bool) -> Any:
         clarabel = self.clarabel
         problem = form.problem
         cones = [
@@ -49,10 +56,10 @@ class Clarabel:
         settings.chordal_decomposition_enable = False  # the blocks are cliques already
         settings.static_regularization_constant = regularization
         settings.equilibrate_enable = equilibrate
-        # Refinement takes the regularization out again, so it goes on for as long as it gains anything.
-        settings.iterative_refinement_reltol = settings.iterative_refinement_abstol = 1e-15
-        settings.iterative_refinement_max_iter = 50
-        settings.iterative_refinement_stop_ratio = 1.2
+        if refine:  # which takes the regularization out again, at several times the cost
+            settings.iterative_refinement_reltol = settings.iterative_refinement_abstol = 1e-15
+            settings.iterative_refinement_max_iter = 50
+            settings.iterative_refinement_stop_ratio = 1.2
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _TOLERANCE
         P = sp.csc_matrix(sp.diags_array(problem.P))
         solver = clarabel.DefaultSolver(P, problem.q, sp.csc_matrix(-form.F), form.g, cones, settings)
