@@ -62,7 +62,8 @@ class Admm:
             pace = pace_for(problem, point.careful)
             profile = exchange.probe(FACTORS, pace.reach, problem.gap_at(1.0))
             iterations += 1
-            if skip := starts_to_skip(profile, pace, point.mu, [other.mu for other in safer]):
+            is_capped = bool((problem.repeats > 1).any())  # only a cap counts more than once
+            if skip := starts_to_skip(profile, pace, point.mu, [other.mu for other in safer], is_capped):
                 point, *safer = safer[skip - 1 :]
                 cautions = list(_CAUTIONS)
                 continue

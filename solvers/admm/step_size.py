@@ -63,10 +63,11 @@ def after_factor(pace: Pace, factor: float) -> Pace:
     return pace._replace(iterations=max(pace.iterations + 8, 20), settled=min(pace.settled, 0.5))
 
 
-def starts_to_skip(profile: Profile, pace: Pace, mu: float, safer: list[float]) -> int:
+def starts_to_skip(profile: Profile, pace: Pace, mu: float, safer: list[float], is_capped: bool) -> int:
     """0 to accept a start, or how far down the list of safer ones to go, given their mu."""
     added = profile.added_gap[FACTORS <= _HIGHEST_WARM_FACTOR].min()
-    too_far = profile.farthest[FACTORS == 1][0] / _FARTHEST_WARM
+    # Between capped solves a few weights grow on purpose, and their far blocks soon catch up.
+    too_far = 0.0 if is_capped else profile.farthest[FACTORS == 1][0] / _FARTHEST_WARM
     if not safer or (added <= pace.added_gap and too_far <= 1):
         return 0
     needed = mu * max((added / pace.added_gap) ** 0.5, min(too_far**2, _MOST_SKIPPED))
