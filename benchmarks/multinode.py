@@ -131,7 +131,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("case", nargs="?", default="case2869pegase")
     case = parser.parse_args().case
-    expected = measure([*DISTOPF, "bound", case, "--json", "-q"]).result["lower_bound"]
+    expected = measure([*DISTOPF, "solve", case, "--json", "-q"]).result["lower_bound"]
     table = Table(
         f"{case} on three nodes",
         "fault",
