@@ -164,3 +164,10 @@ def port_values(case, result):
     at_ends = [own[f"p{end}"] + 1j * own[f"q{end}"] for end in "ft" for own in result.branch]
     power = np.r_[at_nodes, at_ends] / case.base_mva
     return np.c_[w[buses], power.real, power.imag]
+
+
+def light_case9():
+    """Bukhsh, Grothey, McKinnon and Trodden's case with four local optima."""
+    case = distopf.load("case9").scale_loads(0.6)
+    case.gen[:, Gen.QMIN] = -5
+    return case

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distopf.cases.case import Case, Table
+from distopf.cases.checks import LARGEST
 from distopf.columns import Bus
 from distopf.errors import InputError
 from distopf.sheets.reading import REMARKS, Cell, Sheet, read_sheet, text_of
@@ -21,7 +22,6 @@ logger = logging.getLogger(__name__)
 
 _CHANGES = ("bus", "scale", "pd", "qd")
 _SCENARIO = ("scenario", "hour", "time", "timestamp", "date")  # names of the first column, with one for each bus
-_LARGEST = 1e15  # as for any number of a case
 _SUMS = ("total", "totals", "sum")
 _BUS_TITLE = re.compile(r"(?:bus[ _]?)?([0-9]+)(?:\.0)?")
 _WANTED = "'scenario' and some of bus, scale, pd, qd; or 'scenario' and bus numbers; or 'bus' and scenarios' names"
@@ -118,8 +118,8 @@ def _change(sheet: Sheet, line: int, entry: dict[str, Cell], bus_rows: dict[floa
             values[column] = sheet.notation.number(cell, percent=column == "scale")
         except ValueError as error:
             raise ValueError(f"{column} = {error}") from None
-        if abs(values[column]) > _LARGEST:
-            raise ValueError(f"{column} = {values[column]:g} is above the limit of {_LARGEST:g}")
+        if abs(values[column]) > LARGEST:
+            raise ValueError(f"{column} = {values[column]:g} is above the limit of {LARGEST:g}")
     if ("scale" in values) == ("pd" in values or "qd" in values):
         raise ValueError("give either a scale, or pd or qd")
     if "bus" not in values and "scale" not in values:

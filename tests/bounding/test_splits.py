@@ -6,16 +6,10 @@ import pytest
 
 import distopf
 from distopf.bounding.branching import add_splits
-from distopf.columns import Gen
 from distopf.running import closing
+from tests.helpers import light_case9
 
 OPTIMUM = 3087.8423  # Bukhsh, Grothey, McKinnon and Trodden
-
-
-def light_case9():
-    case = distopf.load("case9").scale_loads(0.6)
-    case.gen[:, Gen.QMIN] = -5
-    return case
 
 
 @pytest.fixture(scope="module")

@@ -28,7 +28,7 @@ def test_a_warm_start_saves_iterations_and_keeps_the_bound(first, change):
     warm, cold = distopf.bound(case, warm_start=first.state), distopf.bound(case)
     assert warm.status == "solved" and not warm.warnings
     assert warm.lower_bound == pytest.approx(cold.lower_bound, rel=1e-6)
-    assert warm.admm_iterations < cold.admm_iterations * {"loads": 0.5, "outage": 1.5}.get(change, 1)
+    assert warm.admm_iterations < cold.admm_iterations / (2 if change == "loads" else 1)
 
 
 def test_states_go_through_files_without_pickle(tmp_path):

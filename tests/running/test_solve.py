@@ -6,7 +6,7 @@ from benchmarks.paper_cases import SMALL_CASES, small_case
 from distopf.bounding import sparsity
 from distopf.columns import Branch, Bus, Gen
 from distopf.recovery import polish
-from tests.helpers import RING, column, dense_relaxation, power_flow_at, pypower, random_case, ring
+from tests.helpers import RING, column, dense_relaxation, light_case9, power_flow_at, pypower, random_case, ring
 
 
 @pytest.mark.parametrize(
@@ -103,13 +103,6 @@ def test_with_cuts_the_loop_needs_no_larger_delta(case):
     result = distopf.solve(case, polish=False)
     assert result.status == "solved" and result.gap <= 0.005
     assert distopf.verify(case, result)
-
-
-def light_case9():
-    """Bukhsh, Grothey, McKinnon and Trodden's case with four local optima."""
-    case = distopf.load("case9").scale_loads(0.6)
-    case.gen[:, Gen.QMIN] = -5
-    return case
 
 
 @pytest.mark.parametrize(
