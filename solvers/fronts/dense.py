@@ -102,12 +102,15 @@ def add_entry(front: Front, row: int, column: int, value: float) -> None:
 
 
 @native
-def add_child(front: Front, child: Floats, places: Ints) -> None:
-    """Add a child's Schur complement, whose unknowns stand at the rising `places` of this front."""
+def add_child(front: Front, child: Floats, places: Ints, is_packed: bool) -> None:
+    """Add a child's Schur complement, whose unknowns stand at the rising `places` of this front.
+
+    A packed one lacks the room above its diagonal.
+    """
     panel, update, width, count = front
     n = len(places)
     for j in range(n):
-        source = child[j * n + j : (j + 1) * n]
+        source = child[j * n - j * (j - 1) // 2 if is_packed else j * n + j :]
         rows = places[j:]
         if places[j] < count:
             target = panel[places[j] * width :]

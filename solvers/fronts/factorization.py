@@ -6,6 +6,7 @@ import numpy as np
 
 from distopf.solvers.arrays import Bools, Floats, Ints, offsets
 from distopf.solvers.fronts.dense import Front, add_child, add_clique, add_entry, eliminate_front
+from distopf.solvers.fronts.substitution import backward, forward
 from distopf.solvers.fronts.symbolic import Layout, boundaries
 from distopf.solvers.kernels.native import native
 from distopf.solvers.problem import LARGEST_AFFINE
@@ -80,27 +81,20 @@ class Fronts:
     def forward(self, rhs: Floats) -> None:
         """In place. Afterwards the shared unknowns hold the right-hand side of the Schur complements."""
         at = self.layout
-        _forward(rhs, self.storage.panels, at.pivots, self.positive, at.unknowns, at.starts, at.panel_starts)
+        forward(rhs, self.storage.panels, at.pivots, self.positive, at.unknowns, at.starts, at.panel_starts)
 
     def backward(self, rhs: Floats) -> None:
         """In place, after `forward`, with the shared unknowns set to their solution."""
         at = self.layout
-        _backward(rhs, self.storage.panels, at.pivots, at.unknowns, at.starts, at.panel_starts)
+        backward(rhs, self.storage.panels, at.pivots, at.unknowns, at.starts, at.panel_starts)
 
 
 @native
-def _clear(front: Front, given: Floats, source: int) -> None:
-    """To zero, or to the triangle that starts at `source`."""
+def _clear(front: Front) -> None:
     front.panel[:] = 0
     rest = front.width - front.pivots
     for j in range(rest):
-        column = front.update[j * rest + j : (j + 1) * rest]
-        if source < 0:
-            column[:] = 0
-        else:
-            for i in range(len(column)):
-                column[i] = given[source + i]
-            source += len(column)
+        front.update[j * rest + j : (j + 1) * rest] = 0
 
 
 @native
@@ -141,6 +135,8 @@ def _factor(
     places = np.empty(len(guard), np.int64)
     guards = np.empty(len(guard))
     for node in range(len(positive)):
+        if given.starts[node] >= 0:
+            continue
         front = Front(
             storage.panels[at.panel_starts[node] : at.panel_starts[node + 1]],
             storage.scratch[at.update_starts[node] :],
@@ -150,7 +146,7 @@ def _factor(
         for i, unknown in enumerate(at.unknowns[at.starts[node] : at.starts[node + 1]]):
             place[unknown] = i
             guards[i] = guard[unknown]
-        _clear(front, given.triangles, given.starts[node])
+        _clear(front)
 
         for entry in range(constants.starts[node], constants.starts[node + 1]):
             add_entry(front, place[constants.rows[entry]], place[constants.columns[entry]], constants.values[entry])
@@ -170,7 +166,10 @@ def _factor(
             boundary = at.unknowns[at.starts[child] + at.pivots[child + 1] - at.pivots[child] : at.starts[child + 1]]
             for i, unknown in enumerate(boundary):
                 places[i] = place[unknown]
-            add_child(front, storage.scratch[at.update_starts[child] :], places[: len(boundary)])
+            if given.starts[child] >= 0:
+                add_child(front, given.triangles[given.starts[child] :], places[: len(boundary)], True)
+            else:
+                add_child(front, storage.scratch[at.update_starts[child] :], places[: len(boundary)], False)
 
         wrong += eliminate_front(front, positive[node], guards)
     return wrong
@@ -188,39 +187,3 @@ def _lower_triangles(scratch: Floats, starts: Ints, widths: Ints) -> Floats:
                 target[i] = column[i]
             used += n - j
     return out
-
-
-@native
-def _forward(
-    rhs: Floats, panels: Floats, pivots: Ints, positive: Ints, unknowns: Ints, starts: Ints, panel_starts: Ints
-) -> None:
-    local = np.empty(len(rhs))
-    for node in range(len(positive)):
-        front = unknowns[starts[node] : starts[node + 1]]
-        width = len(front)
-        for i in range(width):
-            local[i] = rhs[np.uint64(front[i])]
-        for j in range(pivots[node + 1] - pivots[node]):
-            at = panel_starts[node] + j * width + j
-            value = local[j] / panels[at]
-            for i in range(1, width - j):
-                local[np.uint64(j + i)] -= value * panels[np.uint64(at + i)]
-            local[j] = value if j < positive[node] else -value
-        for i in range(width):
-            rhs[np.uint64(front[i])] = local[i]
-
-
-@native
-def _backward(rhs: Floats, panels: Floats, pivots: Ints, unknowns: Ints, starts: Ints, panel_starts: Ints) -> None:
-    local = np.empty(len(rhs))
-    for node in range(len(pivots) - 2, -1, -1):
-        front = unknowns[starts[node] : starts[node + 1]]
-        width = len(front)
-        for i in range(width):
-            local[i] = rhs[np.uint64(front[i])]
-        for j in range(pivots[node + 1] - pivots[node] - 1, -1, -1):
-            at = panel_starts[node] + j * width + j
-            total = 0.0
-            for i in range(1, width - j):
-                total += local[np.uint64(j + i)] * panels[np.uint64(at + i)]
-            local[j] = rhs[pivots[node] + j] = (local[j] - total) / panels[at]

@@ -11,6 +11,9 @@ from distopf.solvers.cliques.work import SMALL_ENTRY_WORK, block_work
 from distopf.solvers.fronts.subtrees import Chain, share_out
 from distopf.solvers.problem import LARGEST_AFFINE, Problem
 
+# Small cliques cost a worker more than their arithmetic. Fitted to workers' times on the PEGASE grids and ACTIVSg10k.
+_ENTRY_WORK = 2500.0
+
 
 @dataclass(frozen=True)
 class Part:
@@ -72,7 +75,8 @@ class _Cut:
         touched = problem.node[problem.A.indices]
         self.block_nodes = _row_extreme(np.minimum, problem.A.indptr[problem.starts], touched, nodes - 1)
         sizes = problem.sizes.astype(float)
-        of_blocks = np.where(sizes <= LARGEST_AFFINE, SMALL_ENTRY_WORK * sizes**2, block_work(sizes))
+        of_cliques = block_work(sizes) + _ENTRY_WORK * sizes**2
+        of_blocks = np.where(sizes <= LARGEST_AFFINE, SMALL_ENTRY_WORK * sizes**2, of_cliques)
         self.block_work = np.bincount(self.block_nodes, of_blocks, nodes).astype(float)
         sharing = share_out(problem.parent, self.block_work, problem.elimination_work, speeds)
         self.owner = sharing.owner

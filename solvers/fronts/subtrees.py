@@ -8,7 +8,8 @@ import numpy as np
 from distopf.solvers.arrays import Bools, Floats, Ints, group
 
 _MOST_CUTS_PER_WORKER = 24
-_HANDLING = 1.5  # on a top node's work: its Schur complements are packed and sent, and the coordinator does its solves
+_HANDLING = 1.5  # on a top node's work: its Schur complements are packed and sent
+_SERIAL_SHARE = 0.5  # of it falls on the coordinator, which takes in the factor and solves with it
 
 
 @dataclass(frozen=True)
@@ -104,4 +105,4 @@ def _chains(tree: _Tree, top: list[int], dealt: dict[int, int], speeds: Floats) 
         workers[run] = nearest if load[nearest] == load.min() else int(load.argmin())
         load[workers[run]] += work[run] / speeds[workers[run]]
     chains = [Chain(nodes, workers[run], stages[run]) for run, nodes in enumerate(runs)]
-    return chains, float(loads.max(1).sum())
+    return chains, float(loads.max(1).sum()) + _SERIAL_SHARE * sum(tree.elimination[node] for node in top)

@@ -22,6 +22,7 @@ _COUNTS = {
     12: (24, 4),
     16: (12, 2),
 }
+_MOST_SMALL_BATCHES = 2  # a call's fixed cost makes three of them dearer than a large one
 
 
 def plan_batches(blocks: int, k: int, platform: str) -> list[Batch]:
@@ -30,7 +31,7 @@ def plan_batches(blocks: int, k: int, platform: str) -> list[Batch]:
         return [Batch(1 << (blocks - 1).bit_length(), k)]
     large, small = _COUNTS.get(k, (4 if k <= 32 else 1, 1))
     full, rest = divmod(blocks, large)
-    if rest > 0.5 * large:
+    if rest > _MOST_SMALL_BATCHES * small:
         return [Batch(large, k)] * (full + 1)
     return [Batch(large, k)] * full + [Batch(small, k)] * -(-rest // small)
 
