@@ -74,6 +74,7 @@ class Point:
     T: Floats
     V: Floats  # the blocks' states with a fixed metric; empty otherwise, since a refresh clears them
     careful: bool = False  # whether to go on with the smaller steps that follow a stall
+    trial: int = 0  # for this many more iterations the backend gives up as soon as it sees that the start was bad
 
 
 @dataclass(frozen=True)

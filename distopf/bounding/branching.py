@@ -111,9 +111,8 @@ def _choose_place(state: Tightening) -> _Place | None:
     now = phantom.values.clip(lo, hi)
     room = (now - lo) * (hi - now)
     room[:, 0] *= (now[:, 1:] ** 2).sum(1)
-    worth = np.bincount(relaxation.current_cuts.cuts.port, state.cut_multipliers(), len(useful))
-    by_price = (1 + state.prices()[ports.bus]) / ports.admittance
-    score = phantom.current * (worth + _UNCUT_SHARE * by_price) * (room.max(1) > 0)
+    by_cuts, by_price = state.port_worths()
+    score = phantom.current * (by_cuts + _UNCUT_SHARE * by_price) * (room.max(1) > 0)
     port = int(score.argmax())
     if score[port] <= 0:
         return None

@@ -100,14 +100,12 @@ def _round(run: Run, engine: Engine, state: Tightening, goal: Goal, progress: _P
 
 def _choose_ports(state: Tightening, phantom: Phantom, trust: Floats) -> list[int]:
     """Those whose cuts are worth the most, and those whose phantom current is, in turn."""
-    ports = state.setting.ports
     lo, hi = state.setting.boxes
     current = phantom.current * phantom.held * trust
-    cuts = state.solution.relaxation.current_cuts.cuts
-    by_cuts = current * np.bincount(cuts.port, state.cut_multipliers(), len(current))
+    by_cuts, by_price = state.port_worths()
     is_open = (hi - lo)[:, 1:].max(1) > _NARROWEST
-    by_price = current / ports.admittance * (1 + state.prices()[ports.bus]) * is_open
-    ranked = np.array([np.argsort(-score, kind="stable")[:_PORTS_BY_EACH_RULE] for score in (by_cuts, by_price)])
+    scores = (current * by_cuts, current * by_price * is_open)
+    ranked = np.array([np.argsort(-score, kind="stable")[:_PORTS_BY_EACH_RULE] for score in scores])
     return [port for port in dict.fromkeys(ranked.T.ravel().tolist()) if current[port] > 0]
 
 

@@ -85,6 +85,13 @@ class Tightening:
         relaxation = self.solution.relaxation
         return relaxation.certificate(self.iterate.point.y, self.iterate.duals).cut / relaxation.unit
 
+    def port_worths(self) -> tuple[Floats, Floats]:
+        """What less phantom current may be worth at each port: by its cuts' multipliers, and by its price."""
+        ports = self.setting.ports
+        cuts = self.solution.relaxation.current_cuts.cuts
+        by_cuts = np.bincount(cuts.port, self.cut_multipliers(), len(ports.bus))
+        return by_cuts, (1 + self.prices()[ports.bus]) / ports.admittance
+
     def hardened(self, goal: Goal) -> Setting:
         """The setting, made less soft at the buses where softness costs a share of the gap."""
         setting = self.setting

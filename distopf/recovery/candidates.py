@@ -63,6 +63,7 @@ def polish(
         run.check()
         with run.clock.paused():
             from distopf.recovery.polish import Polisher
+        run.report("polish", bound, relative_gap(best.objective, bound) if best else None)
         polisher = Polisher(model, lambda: run.remaining() <= 0)
         for start in _with_fallbacks(model, starts):
             point, prices = polisher.polish(start.point, start.near)

@@ -82,7 +82,7 @@ class Journal:
         for number, iterate in enumerate(self.backend.follow(problem, starts), refresh):
             point = iterate.point
             header = {name: getattr(iterate, name) for name in _FIGURES} | {"mu": point.mu, "careful": point.careful}
-            header |= {"solve": solve, "refresh": number, "problem": digest}
+            header |= {"trial": point.trial, "solve": solve, "refresh": number, "problem": digest}
             arrays = {name: getattr(point, name) for name in _POINT_ARRAYS} | {"duals": iterate.duals}
             self._write(self._path(solve, number), header, arrays)
             self.solves = solve + 1
@@ -158,5 +158,5 @@ def _read_iterate(path: Path, problem: Problem) -> Iterate | None:
     x, y, T, V = (arrays[name] for name in _POINT_ARRAYS)
     if (len(x), len(y), len(T)) != (len(problem.q), len(problem.e), len(problem.B)):
         return None
-    point = Point(header["mu"], x, y, T, V, header["careful"])
+    point = Point(header["mu"], x, y, T, V, header["careful"], header.get("trial", 0))
     return Iterate(point, arrays["duals"], *(header[name] for name in _FIGURES))

@@ -25,17 +25,11 @@ from distopf.solvers.cliques.cover import Cover
 from distopf.solvers.cliques.tree import CliqueTree
 from distopf.state import State
 
-_ROUGH_ACCURACY = 0.02  # of delta: enough for a bound that distopf has chosen to weaken, or is about to tighten
+_ROUGH_ACCURACY = 0.02  # of delta: enough for a bound that distopf has chosen to weaken
 
 
 def first_solve(
-    run: Run,
-    engine: Engine,
-    command: str,
-    study: Study,
-    state: State | None,
-    fixed: CliqueTree | None,
-    rough: bool = False,
+    run: Run, engine: Engine, command: str, study: Study, state: State | None, fixed: CliqueTree | None
 ) -> Solution:
     """A checkpoint's tree is `fixed`: its iterates mean nothing on another."""
     options = run.options
@@ -52,8 +46,7 @@ def first_solve(
         return Solution(relaxation, proof, converged=True, iterate=None, path=[], iterations=0)
     path = carried_path(earlier, relaxation) if earlier else []
     starts = [*warm_starts(path, relaxation.problem), cold_start(relaxation, options.metric == "adaptive")]
-    is_rough = rough or (cover.cap and chooses_cap)
-    tol = max(options.tol, _ROUGH_ACCURACY * options.delta) if is_rough else options.tol
+    tol = max(options.tol, _ROUGH_ACCURACY * options.delta) if cover.cap and chooses_cap else options.tol
     return solve_relaxation(run, relaxation, engine.backend_for(cover), Aim(tol), starts, path)
 
 

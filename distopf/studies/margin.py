@@ -77,7 +77,7 @@ def _search(run: Run, study: Study) -> _Bracket:
 
         least = max((1 - _BELOW_THE_POINT) * factor_at(model, best.objective), 0.0)
         narrower = _study(study.case, options, least, bracket.ceiling)
-        second = first_solve(run, engine, "margin", narrower, None, first.relaxation.cover.tree, rough=True)
+        second = first_solve(run, engine, "margin", narrower, None, first.relaxation.cover.tree)
         closed = closed_gap(run, engine, narrower, second, best)
         return _with_stage(bracket, study, closed.solution, cheaper(best, closed.best), least)
 

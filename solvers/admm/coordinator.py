@@ -4,7 +4,15 @@ import logging
 from collections.abc import Iterator, Sequence
 
 from distopf.solvers.admm.exchange import Exchange
-from distopf.solvers.admm.step_size import FACTORS, Pace, after_factor, choose_factor, pace_for, starts_to_skip
+from distopf.solvers.admm.step_size import (
+    FACTORS,
+    LEFT_BEHIND,
+    Pace,
+    after_factor,
+    choose_factor,
+    pace_for,
+    starts_to_skip,
+)
 from distopf.solvers.errors import WorkersLost
 from distopf.solvers.problem import Iterate, Point, Problem
 
@@ -23,6 +31,7 @@ class Admm:
     def __init__(self, exchange: Exchange) -> None:
         self.exchange = exchange
         self.refreshes = 0
+        self.unreported = 0  # iterations of a refresh that was given up
         self.placed = False  # whether the workers stand at the point from which the next refresh sets out
 
     def follow(self, problem: Problem, starts: Sequence[Point]) -> Iterator[Iterate]:
@@ -52,21 +61,23 @@ class Admm:
         """
         exchange = self.exchange
         cautions = list(_CAUTIONS)
-        iterations = 0
+        iterations = self.unreported
+        self.unreported = 0
         while cautions:
             if not self.placed:
                 exchange.place(problem, point)
             self.placed = False
             while exchange.factor(point.mu**0.5, cautions.pop(0)) and cautions:
                 pass
-            pace = pace_for(problem, point.careful)
+            pace = pace_for(problem, point.careful, begins_trial=bool(point.trial and safer))
             profile = exchange.probe(FACTORS, pace.reach, problem.gap_at(1.0))
             iterations += 1
-            is_capped = bool((problem.repeats > 1).any())  # only a cap counts more than once
-            if skip := starts_to_skip(profile, pace, point.mu, [other.mu for other in safer], is_capped):
+            if skip := starts_to_skip(profile, pace, point.mu, [other.mu for other in safer], point.trial > 0):
                 point, *safer = safer[skip - 1 :]
                 cautions = list(_CAUTIONS)
                 continue
+            if point.trial and profile.farthest_now > LEFT_BEHIND:
+                break
 
             factor = choose_factor(profile, pace)
             exchange.begin(factor, pace.reach)
@@ -79,7 +90,8 @@ class Admm:
                 refinements = _REFINEMENTS * (1 + point.careful) if deep else 0
                 for _ in range(refinements):
                     exchange.iterate(project=False)
-                return exchange.finish(problem, mu, iterations + refinements + 1, point.careful)
+                return exchange.finish(problem, mu, iterations + refinements + 1, point)
+        self.unreported = iterations
         return None
 
     def _iterate(self, pace: Pace, limit: float) -> tuple[int, bool]:
@@ -99,4 +111,4 @@ class Admm:
         self.exchange.resume(point.V)
         for _ in range(_FIXED_ITERATIONS - 1):
             self.exchange.iterate()
-        return self.exchange.finish(problem, 0.0, _FIXED_ITERATIONS, False)
+        return self.exchange.finish(problem, 0.0, _FIXED_ITERATIONS, point)

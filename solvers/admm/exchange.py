@@ -93,7 +93,7 @@ class Exchange:
         self.sides = [side for side, _ in answers]
         return float(np.max([residual for _, residual in answers]))
 
-    def finish(self, problem: Problem, mu: float, iterations: int, careful: bool) -> Iterate:
+    def finish(self, problem: Problem, mu: float, iterations: int, start: Point) -> Iterate:
         snapshots = self._call("finish", zip(self.top.solve(self.sides)))
         unknowns = np.zeros(len(problem.q) + len(problem.e))
         duals = np.zeros(len(problem.affine_entries))
@@ -109,7 +109,8 @@ class Exchange:
         with np.errstate(all="ignore"):
             excess = sum(snapshot.excess for snapshot in snapshots) + abs(y @ (problem.E @ x - problem.e))
             gap = sum(snapshot.complementarity for snapshot in snapshots)
-            return Iterate(Point(mu, x, y, T, V, careful), duals, problem.objective(x), gap, float(excess), iterations)
+            point = Point(mu, x, y, T, V, start.careful, max(start.trial - iterations, 0))
+            return Iterate(point, duals, problem.objective(x), gap, float(excess), iterations)
 
     def rebalance(self) -> bool:
         """Whether the workers' measured times are so far apart that the next `place` cuts the tree anew."""

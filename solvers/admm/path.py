@@ -11,9 +11,12 @@ _ATTEMPTS = 3
 _WINDOW = 12  # this many
 _PROGRESS = 0.5  # have not brought mu down to this share.
 _RETREAT = 300.0  # times the mu of the stall: from there the second attempt sets out
-# A warm start must pay at once. It gives way to the safest start if
+# A warm start must pay at once. It gives way if
 _TRIAL_ITERATIONS = 24  # this many
 _TRIAL_PROGRESS = 0.2  # have not brought the iterate's error down to this share of the first refresh's.
+# The backend itself may give up, during
+_WATCHED_ITERATIONS = 20  # this many, on a start whose mu is under
+_DEEP = 3e-3  # this share of the safest one's. From a shallower start, a fresh one would be no better.
 
 
 class Path:
@@ -29,13 +32,17 @@ class Path:
         """The backend's iterates. After a stall it goes back some way, then to the safest start, with smaller steps."""
         safest = starts[-1]
         on_trial = on_trial and len(starts) > 1
+        # The shallowest warm start is nearly as safe as the safest, and one refresh ahead of it.
+        fallback = starts[-2:] if len(starts) > 2 else [safest]
+        if on_trial:
+            starts = [replace(start, trial=_WATCHED_ITERATIONS * (start.mu < _DEEP * safest.mu)) for start in starts]
         for attempt in range(_ATTEMPTS + on_trial):
             done: list[Iterate] = []
             mus: list[float] = []
             for iterate in self._iterates(backend, problem, starts):
                 mus.append(iterate.point.mu)
                 done = [*done, iterate] if on_trial else []
-                self.points = [point for point in self.points if point.mu > mus[-1]] + [iterate.point]
+                self.points = [point for point in self.points if point.mu > mus[-1]] + [replace(iterate.point, trial=0)]
                 yield iterate
                 if on_trial and sum(own.iterations for own in done) >= _TRIAL_ITERATIONS:
                     if _error(iterate) > _TRIAL_PROGRESS * _error(done[0]) and mus[-1]:
@@ -46,7 +53,7 @@ class Path:
             if not safest.mu or (mus and not mus[-1]):
                 return  # a fixed metric, or a reference backend
             if on_trial:
-                starts = [safest]
+                starts = fallback
                 on_trial = False
                 continue
             back = [point for point in self.points if mus and not attempt and point.mu > _RETREAT * min(mus[-_WINDOW:])]
@@ -56,7 +63,7 @@ class Path:
         for iterate in backend.follow(problem, starts):
             yield iterate
             if self.takes_care and iterate.point.mu and not iterate.point.careful:
-                yield from backend.follow(problem, [replace(iterate.point, careful=True)])
+                yield from backend.follow(problem, [replace(iterate.point, careful=True, trial=0)])
                 return
 
 

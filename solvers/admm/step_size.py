@@ -21,6 +21,8 @@ _COSTLY_FACTORIZATION = 2.5  # times the work on the blocks
 _HIGHEST_WARM_FACTOR = 2.0  # a start that needs more gives way to a shallower one
 _FARTHEST_WARM = 22.0  # so does one with a block this far off, as next to an outage: mu would fall and leave it behind
 _MOST_SKIPPED = 9.0  # times mu, for that reason at one try
+LEFT_BEHIND = 55.0  # a block this far off at a later refresh will not catch up before a fresh start would
+_RUNNING_AWAY = 2.0  # a factor above this shows a problem with no feasible point, and more iterations are wasted
 
 
 class Pace(NamedTuple):
@@ -34,6 +36,7 @@ class Pace(NamedTuple):
 
 NORMAL = Pace(reach=6.0, added_gap=0.15, iterations=8, settled=1.0)
 LONG = Pace(reach=7.5, added_gap=0.15, iterations=12, settled=1.0)  # where a factorization costs many iterations
+BRIEF = NORMAL._replace(iterations=6)  # a bad warm start shows only at its second refresh
 CAREFUL = Pace(reach=5.0, added_gap=0.03, iterations=15, settled=0.3)  # after a stall
 
 
@@ -43,31 +46,37 @@ class Profile(NamedTuple):
     farthest: Floats  # the largest distance of a block
     added_gap: Floats
 
+    @property
+    def farthest_now(self) -> float:
+        """With mu as it is."""
+        return float(self.farthest[FACTORS.searchsorted(1.0)])
 
-def pace_for(problem: Problem, careful: bool) -> Pace:
+
+def pace_for(problem: Problem, careful: bool, begins_trial: bool) -> Pace:
     if careful:
         return CAREFUL
     on_blocks = block_work(problem.sizes.astype(float)).sum()
-    return LONG if problem.elimination_work.sum() > _COSTLY_FACTORIZATION * on_blocks else NORMAL
+    if problem.elimination_work.sum() > _COSTLY_FACTORIZATION * on_blocks:
+        return LONG
+    return BRIEF if begins_trial else NORMAL
 
 
 def choose_factor(profile: Profile, pace: Pace) -> float:
     """The smallest that keeps the added gap within its share, or else one that nearly minimises it."""
     factor = float(FACTORS[np.argmax(profile.added_gap <= max(pace.added_gap, 1.2 * profile.added_gap.min()))])
-    return min(factor, _LEAST_PROGRESS) if profile.farthest[FACTORS == 1] < _CENTRED else factor
+    return min(factor, _LEAST_PROGRESS) if profile.farthest_now < _CENTRED else factor
 
 
 def after_factor(pace: Pace, factor: float) -> Pace:
-    if factor <= _SLOW:
+    if not _SLOW < factor <= _RUNNING_AWAY:
         return pace
     return pace._replace(iterations=max(pace.iterations + 8, 20), settled=min(pace.settled, 0.5))
 
 
-def starts_to_skip(profile: Profile, pace: Pace, mu: float, safer: list[float], is_capped: bool) -> int:
+def starts_to_skip(profile: Profile, pace: Pace, mu: float, safer: list[float], on_trial: bool) -> int:
     """0 to accept a start, or how far down the list of safer ones to go, given their mu."""
     added = profile.added_gap[FACTORS <= _HIGHEST_WARM_FACTOR].min()
-    # Between capped solves a few weights grow on purpose, and their far blocks soon catch up.
-    too_far = 0.0 if is_capped else profile.farthest[FACTORS == 1][0] / _FARTHEST_WARM
+    too_far = profile.farthest_now / _FARTHEST_WARM if on_trial else 0.0
     if not safer or (added <= pace.added_gap and too_far <= 1):
         return 0
     needed = mu * max((added / pace.added_gap) ** 0.5, min(too_far**2, _MOST_SKIPPED))
