@@ -63,7 +63,8 @@ def polish(
         run.check()
         with run.clock.paused():
             from distopf.recovery.polish import Polisher
-        run.report("polish", bound, relative_gap(best.objective, bound) if best else None)
+        if model.network.buses > _SMALL and not best:
+            run.report("polish", bound, None)  # Ipopt may take minutes, which would seem the last stage's
         polisher = Polisher(model, lambda: run.remaining() <= 0)
         for start in _with_fallbacks(model, starts):
             point, prices = polisher.polish(start.point, start.near)

@@ -115,11 +115,9 @@ def _change(sheet: Sheet, line: int, entry: dict[str, Cell], bus_rows: dict[floa
     values = {}
     for column, cell in entry.items():
         try:
-            values[column] = sheet.notation.number(cell, percent=column == "scale")
+            values[column] = _number(sheet, cell, percent=column == "scale")
         except ValueError as error:
             raise ValueError(f"{column} = {error}") from None
-        if abs(values[column]) > LARGEST:
-            raise ValueError(f"{column} = {values[column]:g} is above the limit of {LARGEST:g}")
     if ("scale" in values) == ("pd" in values or "qd" in values):
         raise ValueError("give either a scale, or pd or qd")
     if "bus" not in values and "scale" not in values:
@@ -202,7 +200,14 @@ def _by_scenario_columns(sheet: Sheet, bus_rows: dict[float, int]) -> dict[str, 
 
 
 def _megawatts(sheet: Sheet, cells: list[Cell], column: int) -> float:
-    return np.nan if column >= len(cells) or cells[column] == "" else sheet.notation.number(cells[column])
+    return np.nan if column >= len(cells) or cells[column] == "" else _number(sheet, cells[column])
+
+
+def _number(sheet: Sheet, cell: Cell, percent: bool = False) -> float:
+    number = sheet.notation.number(cell, percent=percent)
+    if abs(number) > LARGEST:
+        raise ValueError(f"{number:g} is above the limit of {LARGEST:g}")
+    return number
 
 
 def _check_width(sheet: Sheet, cells: list[Cell]) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import distopf
+from distopf.cases.outage import with_outage
 from distopf.columns import Branch, Gen
 from distopf.recovery import rounds
 from tests.helpers import FIXTURES, RING, ring
@@ -29,6 +30,15 @@ def test_a_warm_start_saves_iterations_and_keeps_the_bound(first, change):
     assert warm.status == "solved" and not warm.warnings
     assert warm.lower_bound == pytest.approx(cold.lower_bound, rel=1e-6)
     assert warm.admm_iterations < cold.admm_iterations / (2 if change == "loads" else 1)
+
+
+def test_a_warm_start_that_goes_badly_gives_way_early():
+    case = distopf.load("case1354pegase")
+    state = distopf.bound(case).state
+    for row, status in ((293, "solved"), (475, "infeasible")):  # each leaves a block far behind
+        warm, cold = (distopf.bound(with_outage(case, "branch", row), warm_start=start) for start in (state, None))
+        assert warm.status == cold.status == status
+        assert warm.admm_iterations <= 1.5 * cold.admm_iterations
 
 
 def test_states_go_through_files_without_pickle(tmp_path):

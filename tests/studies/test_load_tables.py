@@ -47,6 +47,9 @@ def test_legacy_code_pages(tmp_path):
         (b"scenario,bus,pd\npeak,99,5\n", "bus 99"),
         (b"scenario,bus,pd\npeak,9,5%\n", "pd"),
         (b"scenario,9,9\npeak,1,2\n", "two columns"),
+        (b"scenario,bus,pd\npeak,9,1e16\n", "pd = 1e.16 is above the limit"),
+        (b"scenario,9,10\npeak,1,1e16\n", "above the limit"),
+        (b"bus,peak\n9,-1e16\n", "above the limit"),
         (b"one,two\n1,2\n", "scenario"),
     ],
 )

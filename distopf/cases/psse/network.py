@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from distopf.cases.case import Case
 from distopf.cases.psse import converters, transformers
 from distopf.cases.psse.records import RawFile, Record, parse
@@ -34,10 +36,11 @@ def read_raw(text: str, name: str) -> Case:
     tables = Tables(name, 100.0, line=raw.header.line)
     try:
         tables.base_mva = raw.header.number("sbase", 100.0)
-        for section, read in readers.items():
-            for record in raw.sections[section]:
-                tables.line = record.line
-                read(tables, raw, record)
+        with np.errstate(all="raise", under="ignore"):
+            for section, read in readers.items():
+                for record in raw.sections[section]:
+                    tables.line = record.line
+                    read(tables, raw, record)
     except ValueError as error:
         raise InputError(f"{name}, line {tables.line}: {error}") from None
     except ArithmeticError:
