@@ -59,6 +59,17 @@ def random_case(seed, buses=6):
     return distopf.load({"baseMVA": 100, "bus": bus, "gen": gen, "branch": branch, "gencost": cost})
 
 
+def with_every_feature(seed):
+    """Two generators on a bus, one without reactive limits, a tie, a DC line, and a bus with vmin = 0."""
+    case = random_case(seed, 7)
+    case.gen[1, Gen.GEN_BUS] = 1
+    case.gen[2, [Gen.QMIN, Gen.QMAX]] = -np.inf, np.inf
+    case.branch[0, [Branch.BR_R, Branch.BR_X, Branch.BR_B, Branch.RATE_A, Branch.SHIFT]] = 0
+    case.bus[5, Bus.VMIN] = 0
+    case.dcline = np.array([[4, 7, 1, 0, 0, 0, 0, 1, 1, 0, 20, -5, 5, -5, 5, 0.5, 0.02]], float)
+    return case
+
+
 def as_pypower(case):
     tables = {name: getattr(case, name).copy() for name in ("bus", "gen", "branch", "gencost")}
     return {"version": "2", "baseMVA": case.base_mva, **tables}

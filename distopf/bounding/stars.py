@@ -42,10 +42,16 @@ def add_stars(run: Run, engine: Engine, state: Tightening, goal: Goal) -> Tighte
             relaxation = relax(model, cover, state.hardened(goal))
             state = replace(state, stars=stars).solved_again(run, engine, relaxation, goal, "stars", [])
             run.statistics["stars"] = len(stars)
-            paid = state.gap(goal) < (1 - _LEAST_GAIN) * before.gap(goal)
-            idle_rounds = 0 if paid or not np.isfinite(goal.cost) else idle_rounds + 1
+            idle_rounds = 0 if _has_paid(before, state, goal) else idle_rounds + 1
             count *= 2
     return state
+
+
+def _has_paid(before: Tightening, after: Tightening, goal: Goal) -> bool:
+    if np.isfinite(goal.cost):
+        return after.gap(goal) < (1 - _LEAST_GAIN) * before.gap(goal)
+    # With no point there is no gap to measure by, and any change may lead to a proof that there is none.
+    return len(after.stars) > len(before.stars) or after.bound.value > before.bound.value
 
 
 def _worst_buses(state: Tightening) -> Ints:

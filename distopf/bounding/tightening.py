@@ -89,7 +89,7 @@ class Tightening:
         """What less phantom current may be worth at each port: by its cuts' multipliers, and by its price."""
         ports = self.setting.ports
         cuts = self.solution.relaxation.current_cuts.cuts
-        by_cuts = np.bincount(cuts.port, self.cut_multipliers(), len(ports.bus))
+        by_cuts = np.bincount(cuts.port, self.cut_multipliers(), len(ports.bus)).astype(float)
         return by_cuts, (1 + self.prices()[ports.bus]) / ports.admittance
 
     def hardened(self, goal: Goal) -> Setting:

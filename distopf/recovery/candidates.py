@@ -1,7 +1,8 @@
 """From starting points to the best one that passes the independent check."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -55,10 +56,14 @@ def cheaper(best: Candidate | None, other: Candidate | None) -> Candidate | None
 def polish(
     run: Run, model: Model, starts: list[Start], bound: float, best: Candidate | None = None, widely: bool = False
 ) -> Candidate | None:
-    """The best local optimum from the starts, and from others if none of them gives a point.
+    """The best local optimum from the starts, and from others if none of them gives a point."""
+    return polish_from(run, model, chain(starts, fallback_starts(model, starts)), bound, best, widely)
 
-    A wide gap may be a poor local optimum. So with `widely`, a small network gets every start until one is in delta.
-    """
+
+def polish_from(
+    run: Run, model: Model, starts: Iterable[Start], bound: float, best: Candidate | None = None, widely: bool = False
+) -> Candidate | None:
+    """A wide gap may be a poor local optimum. With `widely`, a small network gets every start until one is in delta."""
     with run.interruptible():
         run.check()
         with run.clock.paused():
@@ -66,7 +71,7 @@ def polish(
         if model.network.buses > _SMALL and not best:
             run.report("polish", bound, None)  # Ipopt may take minutes, which would seem the last stage's
         polisher = Polisher(model, lambda: run.remaining() <= 0)
-        for start in _with_fallbacks(model, starts):
+        for start in starts:
             point, prices = polisher.polish(start.point, start.near)
             best = cheaper(best, checked(model, point, f"polish from {start.source}", run.options, prices))
             run.report("polish", bound, relative_gap(best.objective, bound) if best else None)
@@ -78,10 +83,9 @@ def polish(
     return best
 
 
-def _with_fallbacks(model: Model, starts: list[Start]) -> Iterator[Start]:
+def fallback_starts(model: Model, starts: list[Start]) -> Iterator[Start]:
     net = model.network
     flat = flat_point(net, model.dispatch)
-    yield from starts
     yield from (start._replace(near=False) for start in starts[:1])
     yield Start("a flat start", flat, near=False)
     random = np.random.default_rng(0)

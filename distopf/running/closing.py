@@ -1,9 +1,11 @@
 """From the first solve to a point, and to a bound within delta of it: one flat function for each kind of point."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 from distopf.bounding.branching import add_splits
+from distopf.bounding.pockets import has_pockets, infeasible_pocket
 from distopf.bounding.probe_rounds import add_probes
 from distopf.bounding.solving import Solution
 from distopf.bounding.stars import add_stars
@@ -12,7 +14,7 @@ from distopf.engine import Engine
 from distopf.model.study import Study
 from distopf.monitor import Run
 from distopf.proof.gap import least_bound_within, within_delta
-from distopf.recovery.candidates import Candidate, Start, checked, polish
+from distopf.recovery.candidates import Candidate, Start, checked, fallback_starts, polish, polish_from
 from distopf.recovery.laplacian import Loop, begin_loop, is_met, run_loop
 from distopf.recovery.starts import polish_starts
 
@@ -42,7 +44,14 @@ def polished_point(run: Run, engine: Engine, study: Study, first: Solution, star
     if not options.effort and not starts:
         loop = run_loop(run, engine, first, loop)
     starts = starts or polish_starts(study, first, loop, options)
-    best = polish(run, study.as_read, starts, first.bound.value, widely=not options.effort)
+    if options.effort and has_pockets(study.as_read):
+        # On a large grid each further start takes minutes, and a proof that none can succeed takes seconds.
+        best = polish_from(run, study.as_read, starts, first.bound.value)
+        if not best and (proof := infeasible_pocket(run, engine, Tightening.after(first, options.effort))):
+            return Outcome(replace(first, bound=proof))
+        best = best or polish_from(run, study.as_read, fallback_starts(study.as_read, starts), first.bound.value)
+    else:
+        best = polish(run, study.as_read, starts, first.bound.value, widely=not options.effort)
     if options.effort and not best:
         # Once there is a point the loop has nothing to add, so here it is the last resort.
         loop = run_loop(run, engine, first, loop, raises=0)

@@ -7,24 +7,12 @@ from hypothesis import strategies as st
 
 import distopf
 from distopf.bounding.envelopes import box_planes, rating_planes
-from distopf.columns import Branch, Bus, Gen
 from distopf.model.lifted import build_model
 from distopf.model.ports import build_ports, case_boxes
 from distopf.proof.planes import shortfall_in_box
-from tests.helpers import column, port_values, random_case, two_buses
+from tests.helpers import column, port_values, random_case, two_buses, with_every_feature
 
 PJM_OPTIMUM = 17551.89  # PGLib's BASELINE.md gives 1.7552e4
-
-
-def with_every_feature(seed):
-    """Two generators on a bus, one without reactive limits, a tie, a DC line, and a bus with vmin = 0."""
-    case = random_case(seed, 7)
-    case.gen[1, Gen.GEN_BUS] = 1
-    case.gen[2, [Gen.QMIN, Gen.QMAX]] = -np.inf, np.inf
-    case.branch[0, [Branch.BR_R, Branch.BR_X, Branch.BR_B, Branch.RATE_A, Branch.SHIFT]] = 0
-    case.bus[5, Bus.VMIN] = 0
-    case.dcline = np.array([[4, 7, 1, 0, 0, 0, 0, 1, 1, 0, 20, -5, 5, -5, 5, 0.5, 0.02]], float)
-    return case
 
 
 @settings(max_examples=8)
