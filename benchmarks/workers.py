@@ -82,17 +82,16 @@ def held_bytes(value: Any, seen: set[int]) -> int:
     return sum(held_bytes(part, seen) for part in parts)
 
 
-def show_actors(case: distopf.Case, costs: dict[int, Refresh]) -> None:
+def show_actors(case: distopf.Case, costs: dict[int, Refresh], repeats: int) -> None:
     idle = with_actors("case300", 1)[1]
-    turns = [{workers: with_actors(case, workers) for workers in (1, 2, 4)} for _ in range(5)]
+    turns = [{workers: with_actors(case, workers) for workers in costs} for _ in range(repeats)]
     runs = {
-        workers: sorted((turn[workers] for turn in turns), key=lambda run: run[0].seconds["solve"])[2]
+        workers: sorted((turn[workers] for turn in turns), key=lambda run: run[0].seconds["solve"])[repeats // 2]
         for workers in turns[0]
     }
     columns = ("workers", "bound", "solve, s", "speed-up", "largest worker's arrays, MB", "its process, MB")
-    table = Table(
-        f"Single-threaded actors, the median of five; a process's memory is beyond case300's {idle:.0f} MB", *columns
-    )
+    title = f"Single-threaded actors, the median of {repeats}; a process's memory is beyond case300's {idle:.0f} MB"
+    table = Table(title, *columns)
     for workers, (result, memory) in runs.items():
         seconds = result.seconds["solve"]
         speed_up = runs[1][0].seconds["solve"] / seconds
@@ -126,11 +125,14 @@ def main() -> None:
     parser.add_argument("case", nargs="?", default="case9241pegase")
     parser.add_argument("--latency", type=float, default=0.003, help="seconds of a round trip, for the model")
     parser.add_argument("--bandwidth", type=float, default=1.25e9, help="bytes a second at the coordinator")
+    parser.add_argument("--most-actors", type=int, default=4, choices=[2, 4, 8])
+    parser.add_argument("--turns", type=int, default=3)
     parser.add_argument("--only", choices=["actors", "traffic", "model"])
     arguments = parser.parse_args()
     case = distopf.load(arguments.case)
     if arguments.only in (None, "actors"):
-        show_actors(case, {workers: refresh_costs(case, workers) for workers in (1, 2, 4)})
+        counts = [count for count in (1, 2, 4, 8) if count <= arguments.most_actors]
+        show_actors(case, {workers: refresh_costs(case, workers) for workers in counts}, arguments.turns)
     if arguments.only in (None, "traffic"):
         show_traffic()
     if arguments.only in (None, "model"):
