@@ -76,7 +76,11 @@ class Fronts:
 
     def adopt(self, panels: Floats) -> None:
         """Take the factor that a twin of this object has made elsewhere."""
-        self.storage = self.storage._replace(panels=np.require(panels, requirements="W"))
+        if panels.flags.writeable:
+            self.storage = self.storage._replace(panels=panels)
+        else:
+            # Ray lends arrays read-only. Memory that is already in use takes the copy several times faster than new.
+            self.storage.panels[:] = panels
 
     def forward(self, rhs: Floats) -> None:
         """In place. Afterwards the shared unknowns hold the right-hand side of the Schur complements."""

@@ -1,15 +1,20 @@
 """Sharing a tree out: whole subtrees first, then what lies above them, in chains, stage by stage."""
 
 import heapq
+from collections.abc import Iterator
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 
-from distopf.solvers.arrays import Bools, Floats, Ints, group
+from distopf.solvers.arrays import Bools, Floats, Ints
 
 _MOST_CUTS_PER_WORKER = 24
+_LONE_SUBTREES = 4  # of the heaviest, each of which is then opened on its own
+_LONE_CUTS = 8
 _HANDLING = 1.5  # on a top node's work: its Schur complements are packed and sent
 _SERIAL_SHARE = 0.5  # of it falls on the coordinator, which takes in the factor and solves with it
+_TIME = attrgetter("time")
 
 
 @dataclass(frozen=True)
@@ -30,45 +35,69 @@ class Sharing:
 
 @dataclass(frozen=True)
 class _Tree:
-    children: list[list[int]]  # of the nodes that have been opened
+    children: list[list[int]]
     below: list[float]  # the work of each node's subtree
+    blocks: list[float]
     elimination: list[float]
 
 
+@dataclass(frozen=True)
+class _Plan:
+    """A top, and who gets the pieces: the subtrees under it, and its own nodes' blocks."""
+
+    opened: list[int]
+    subtrees: list[int]
+    dealt: dict[int, int]
+    chains: list[Chain]
+    time: float
+
+
 def share_out(parent: Ints, block_work: Floats, elimination_work: Floats, speeds: Floats) -> Sharing:
-    """The heaviest subtree is opened again and again, and the cut with the least time, the top's included, is kept."""
+    """The cut with the least time that a short search finds, the top's time included."""
     nodes = len(parent)
     below = (block_work + elimination_work).tolist()
     first = list(range(nodes))
+    children: list[list[int]] = [[] for _ in range(nodes)]
     for node, up in enumerate(parent[:-1].tolist()):
         below[up] += below[node]
         first[up] = min(first[up], first[node])
-    children, child_starts = group(parent[:-1], nodes)
-    tree = _Tree([[] for _ in range(nodes)], below, elimination_work.tolist())
+        children[up].append(node)
+    tree = _Tree(children, below, block_work.tolist(), elimination_work.tolist())
 
-    subtrees = [(-below[-1], nodes - 1)]
-    opened: list[int] = []
-    least = np.inf
-    while subtrees and len(opened) <= _MOST_CUTS_PER_WORKER * (len(speeds) - 1):
-        node = heapq.heappop(subtrees)[1]
-        opened.append(node)
-        tree.children[node] = children[child_starts[node] : child_starts[node + 1]].tolist()
-        for child in tree.children[node]:
-            heapq.heappush(subtrees, (-below[child], child))
-        pieces = sorted(subtrees + [(-block_work[top], top) for top in opened])
-        dealt, subtree_time = _deal(pieces, speeds)
-        chains, top_time = _chains(tree, sorted(opened), dealt, speeds)
-        if subtree_time + top_time < least:
-            least = subtree_time + top_time
-            best = (opened.copy(), dealt, chains)
+    most = _MOST_CUTS_PER_WORKER * (len(speeds) - 1) + 1
+    plan = min(_openings(tree, [], nodes - 1, most, speeds), key=_TIME)
+    # Opening one subtree alone can even out the loads without moving the wide fronts of the others into the top.
+    heaviest = heapq.nlargest(_LONE_SUBTREES * (len(speeds) > 1), plan.subtrees, key=below.__getitem__)
+    deeper = (other for root in heaviest for other in _openings(tree, plan.opened, root, _LONE_CUTS, speeds))
+    plan = min([plan, *deeper], key=_TIME)
 
-    opened, dealt, chains = best
     in_top = np.zeros(nodes, bool)
-    in_top[opened] = True
+    in_top[plan.opened] = True
     owner = np.zeros(nodes, np.int64)
-    for piece, worker in dealt.items():
+    for piece, worker in plan.dealt.items():
         owner[piece if in_top[piece] else first[piece] : piece + 1] = worker
-    return Sharing(in_top, owner, chains)
+    return Sharing(in_top, owner, plan.chains)
+
+
+def _openings(tree: _Tree, opened: list[int], root: int, most: int, speeds: Floats) -> Iterator[_Plan]:
+    """The plans that follow when the heaviest subtree under `root` is opened again and again."""
+    candidates = [(-tree.below[root], root)]
+    for _ in range(most):
+        if not candidates:
+            return
+        node = heapq.heappop(candidates)[1]
+        for child in tree.children[node]:
+            heapq.heappush(candidates, (-tree.below[child], child))
+        opened = sorted([*opened, node])
+        yield _plan(tree, opened, speeds)
+
+
+def _plan(tree: _Tree, opened: list[int], speeds: Floats) -> _Plan:
+    subtrees = sorted({child for node in opened for child in tree.children[node]}.difference(opened))
+    pieces = [(-tree.below[node], node) for node in subtrees] + [(-tree.blocks[node], node) for node in opened]
+    dealt, subtree_time = _deal(sorted(pieces), speeds)
+    chains, top_time = _chains(tree, opened, dealt, speeds)
+    return _Plan(opened, subtrees, dealt, chains, subtree_time + top_time)
 
 
 def _deal(pieces: list[tuple[float, int]], speeds: Floats) -> tuple[dict[int, int], float]:
