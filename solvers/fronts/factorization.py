@@ -62,17 +62,22 @@ class Fronts:
         self.guard = np.where(is_variable, VARIABLE_GUARD, EQUALITY_GUARD)
         self.positive = np.diff(offsets(is_variable.astype(np.int64))[layout.pivots])
         self.storage = Storage(np.zeros(layout.panel_starts[-1]), np.zeros(layout.scratch))
+        # Kept from one factorization to the next: on a wide front, new pages cost more than what is written to them.
+        self.root_widths = boundaries(layout)[1]
+        self.complements = np.zeros((self.root_widths * (self.root_widths + 1) // 2).sum())
 
     def factor(self, G: Floats, caution: float, given: Given | None = None) -> tuple[Floats, int]:
         """G holds T^H T for every block.
 
-        Returns the roots' Schur complements: lower triangles by columns, end to end. Also returns how many
-        pivots rounding gave the wrong sign; a larger `caution`, which multiplies the guards, prevents that.
+        Returns the roots' Schur complements: lower triangles by columns, end to end, which the next call overwrites.
+        Also returns how many pivots rounding gave the wrong sign; a larger `caution`, which multiplies the guards,
+        prevents that.
         """
         at = self.layout
         given = given or Given(np.zeros(0), np.full(len(at.parent), -1))
         wrong = _factor(self.storage, at, self.positive, caution * self.guard, given, self.constants, self.blocks, G)
-        return _lower_triangles(self.storage.scratch, at.update_starts[at.parent < 0], boundaries(at)[1]), wrong
+        _pack_triangles(self.complements, self.storage.scratch, at.update_starts[at.parent < 0], self.root_widths)
+        return self.complements, wrong
 
     def adopt(self, panels: Floats) -> None:
         """Take the factor that a twin of this object has made elsewhere."""
@@ -180,8 +185,7 @@ def _factor(
 
 
 @native
-def _lower_triangles(scratch: Floats, starts: Ints, widths: Ints) -> Floats:
-    out = np.empty((widths * (widths + 1) // 2).sum())
+def _pack_triangles(out: Floats, scratch: Floats, starts: Ints, widths: Ints) -> None:
     used = 0
     for root, n in enumerate(widths):
         for j in range(n):
@@ -190,4 +194,3 @@ def _lower_triangles(scratch: Floats, starts: Ints, widths: Ints) -> Floats:
             for i in range(n - j):
                 target[i] = column[i]
             used += n - j
-    return out

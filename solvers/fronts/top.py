@@ -30,18 +30,19 @@ class ChainPlan:
     layout: Layout
     is_variable: Bools
     given_starts: Ints
+    given_entries: int
 
 
 class ChainFronts(Fronts):
     def __init__(self, plan: ChainPlan) -> None:
         nothing = np.zeros(len(plan.layout.parent) + 1, np.int64)
         super().__init__(plan.layout, Constants(nothing), BlockTerms(nothing), plan.is_variable)
-        self.given_starts = plan.given_starts
+        self.given = Given(np.zeros(plan.given_entries), plan.given_starts)
 
     def eliminate(self, complements: list[Floats], caution: float) -> tuple[Floats, int]:
         """From the workers' subtrees in their order, then from the chains below."""
-        given = Given(np.concatenate([np.zeros(0), *complements]), self.given_starts)
-        return self.factor(np.zeros(0), caution, given)
+        np.concatenate([np.zeros(0), *complements], out=self.given.triangles)
+        return self.factor(np.zeros(0), caution, self.given)
 
 
 class TopSystem:
@@ -103,6 +104,7 @@ def _plan(top: Top, chain: Chain, leaves: list[Leaf]) -> tuple[ChainPlan, Ints]:
     pivot_counts = np.zeros(count, np.int64)
     pivot_counts[node_number] = top.pivot_counts[chain.nodes]
     given_starts = np.full(count, -1)
-    given_starts[leaf_number] = offsets(widths * (widths + 1) // 2)[:-1]
+    triangle_starts = offsets(widths * (widths + 1) // 2)
+    given_starts[leaf_number] = triangle_starts[:-1]
     layout = lay_out(parent, pivot_counts, np.repeat(leaf_number, widths), np.searchsorted(slots, touched), len(slots))
-    return ChainPlan(layout, top.is_variable[slots], given_starts), slots
+    return ChainPlan(layout, top.is_variable[slots], given_starts, int(triangle_starts[-1])), slots
