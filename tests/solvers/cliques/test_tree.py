@@ -62,6 +62,16 @@ def test_work_is_shared_in_proportion_to_speed(speeds):
     assert (in_top[above] | (owner[above] == owner[:-1])).all()
 
 
+def test_three_branches_are_evened_out_without_opening_their_wide_fronts():
+    # Under the root 6 stand the wide fronts 0 and 5, and the narrow front 4 with its leaves 1 to 3.
+    parent = np.array([6, 4, 4, 4, 6, 6, -1])
+    blocks = np.array([0.0, 10, 10, 10, 0, 0, 0])
+    elimination = np.array([40.0, 0, 0, 0, 1, 50, 1])
+    sharing = share_out(parent, blocks, elimination, np.ones(2))
+    assert np.flatnonzero(sharing.in_top).tolist() == [4, 6]
+    assert np.bincount(sharing.owner, (blocks + elimination) * ~sharing.in_top).tolist() == [60, 60]
+
+
 def test_the_best_of_many_orderings_is_the_same_for_any_number_of_threads(monkeypatch):
     graph = nx.convert_node_labels_to_integers(nx.grid_2d_graph(25, 25))
     alone = tree_of(graph)
