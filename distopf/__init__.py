@@ -30,9 +30,9 @@ __all__ = [
 _HOMES = {
     **dict.fromkeys(["bound", "certify", "load", "margin", "solve", "verify"], "api"),
     "Case": "cases.case",
-    "Progress": "progress",
-    "Result": "result",
-    "State": "state",
+    "Progress": "records.progress",
+    "Result": "output.result",
+    "State": "records.state",
     "Verification": "proof.verification",
     "outages": "studies.outages",
     "solve_scenarios": "studies.scenarios",
@@ -41,10 +41,10 @@ _HOMES = {
 if TYPE_CHECKING:
     from distopf.api import bound, certify, load, margin, solve, verify
     from distopf.cases.case import Case
-    from distopf.progress import Progress
+    from distopf.output.result import Result
     from distopf.proof.verification import Verification
-    from distopf.result import Result
-    from distopf.state import State
+    from distopf.records.progress import Progress
+    from distopf.records.state import State
     from distopf.studies.outages import outages
     from distopf.studies.scenarios import solve_scenarios
 else:

@@ -7,13 +7,13 @@ from typing import Any, Unpack
 from distopf.cases.case import Case
 from distopf.cases.loading import load_case
 from distopf.errors import InputError
-from distopf.keywords import CaseSource, CertifyOptions, SolveOptions, Tolerances
 from distopf.options import PathLike, make_options
+from distopf.output.result import Result
 from distopf.proof.claims import verify_result
 from distopf.proof.tolerances import CEILINGS
 from distopf.proof.verification import Verification
-from distopf.record import record_from
-from distopf.result import Result
+from distopf.records.record import record_from
+from distopf.running.keywords import CaseSource, CertifyOptions, SolveOptions, Tolerances
 
 
 def load(source: CaseSource, costs: PathLike | None = None) -> Case:

@@ -10,11 +10,12 @@ from tests.helpers import ROOT
 
 # From the bottom up. A folder or a top-level file imports only from those before it.
 LAYERS = [
-    *("version", "errors", "columns", "wording", "files", "archive", "progress", "options", "rows", "record", "state"),
-    *("machine", "sheets", "matlab", "cases", "model", "proof", "output", "result", "keywords"),
+    *("version", "errors", "columns", "wording", "disk", "options", "records"),
+    *("sheets", "matlab", "cases", "terms", "model", "proof", "output"),
     *("solvers.errors", "solvers.arrays", "solvers.problem", "solvers.backend", "solvers.kernels", "solvers.transfer"),
     *("solvers.cliques", "solvers.fronts", "solvers.admm", "solvers.reference", "cluster"),
-    *("monitor", "engine", "bounding", "recovery", "restarts", "running", "studies", "api", "cli", "__main__"),
+    *("engine", "relaxation", "tightening", "diagnosis", "recovery", "restarts", "running", "studies"),
+    *("api", "cli", "__main__"),
 ]
 # These know nothing of power systems.
 APART = ("solvers", "cluster")

@@ -1,8 +1,8 @@
 import pytest
 
 import distopf
-from distopf import machine
 from distopf.cases import loading
+from distopf.engine import machine
 from distopf.studies import scenarios
 from tests.helpers import RING
 

@@ -8,8 +8,9 @@ from dataclasses import fields
 from typing import get_type_hints
 
 import distopf
-from distopf import keywords, rows
 from distopf.options import Options
+from distopf.records import rows
+from distopf.running import keywords
 from tests.helpers import ROOT, ring
 from tests.test_manual import PAGES, examples
 

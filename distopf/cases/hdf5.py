@@ -6,7 +6,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from distopf.files import MOST_BYTES
+from distopf.disk.files import MOST_BYTES
 from distopf.matlab.syntax import MOST_NESTING
 from distopf.matlab.values import Cell
 

@@ -19,8 +19,8 @@ from distopf.cases.pandapower.conversion import convert
 from distopf.cases.pandapower.json_file import is_pandapower, net_from_json
 from distopf.cases.powermodels import is_powermodels, read_powermodels
 from distopf.cases.psse.network import read_raw
+from distopf.disk.files import decode, read_bytes
 from distopf.errors import InputError
-from distopf.files import decode, read_bytes
 
 _RAW_HEADER = re.compile(r"\s*(?:@!IC|[01]\s*,\s*[0-9.]+\s*,\s*[0-9]{2}\b)")
 

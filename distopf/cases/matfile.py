@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from distopf.cases.mfile import find_struct
+from distopf.disk.files import MOST_BYTES
 from distopf.errors import InputError
-from distopf.files import MOST_BYTES
 from distopf.matlab.syntax import MOST_NESTING
 from distopf.matlab.values import Cell
 

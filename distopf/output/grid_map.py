@@ -8,7 +8,7 @@ import numpy as np
 
 from distopf.output.layout import layout
 from distopf.output.planning import element_name, loading
-from distopf.record import Record
+from distopf.records.record import Record
 
 _WIDTH = 1080
 _MARGIN = 50

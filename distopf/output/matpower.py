@@ -13,7 +13,7 @@ from distopf.cases.checks import in_service
 from distopf.columns import Branch, Bus, DcLine, Gen
 from distopf.matlab.values import Cell
 from distopf.proof.stored import NUMBER_COLUMNS
-from distopf.record import Record
+from distopf.records.record import Record
 
 logger = logging.getLogger(__name__)
 

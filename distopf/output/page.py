@@ -5,7 +5,7 @@ from importlib.resources import files
 from typing import NamedTuple
 
 from distopf.output.printout import cell_text, filled_columns
-from distopf.record import Record, Rows
+from distopf.records.record import Record, Rows
 
 
 class Section(NamedTuple):

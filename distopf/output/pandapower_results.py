@@ -10,7 +10,7 @@ from distopf.cases.case import fingerprint
 from distopf.cases.loading import load_case
 from distopf.cases.pandapower.units import SIGNS
 from distopf.errors import InputError
-from distopf.record import Record
+from distopf.records.record import Record
 
 _AGREEMENT = 1e-5  # per unit of voltage
 _LEAST_FLOW = 1e-12  # MW: pandapower takes a DC line's direction from the sign of its power

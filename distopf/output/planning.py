@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from distopf.record import Record, Rows
+from distopf.records.record import Record, Rows
 from distopf.sheets.writing import is_workbook, write_table, write_workbook
 
 TITLES = ("dispatch", "losses", "limits", "prices")

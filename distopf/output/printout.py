@@ -3,7 +3,7 @@
 from typing import Any
 
 from distopf.output.planning import key_figures, planning_tables
-from distopf.record import Record, Rows
+from distopf.records.record import Record, Rows
 
 _HEADINGS = {
     "dispatch": "Dispatch",

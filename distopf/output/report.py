@@ -8,7 +8,7 @@ from distopf.output.page import Section, Verdict, page, table
 from distopf.output.planning import binding_limits, element_name, loading
 from distopf.output.solver_charts import solver_sections
 from distopf.output.summary import cause_text, summary
-from distopf.record import Record
+from distopf.records.record import Record
 
 _FIGURES = ("load factor", "bound", "gap", "objective", "lower bound", "max violation")
 _REMARKS = ("cliques", "merged", "effort")

@@ -2,7 +2,7 @@
 
 from distopf.output.charts import Series, chart
 from distopf.output.page import Section, table
-from distopf.record import Record
+from distopf.records.record import Record
 
 _LISTED = 10
 

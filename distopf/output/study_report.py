@@ -7,7 +7,7 @@ from typing import Any
 from distopf.output.charts import Series, chart
 from distopf.output.grid_map import grid_map
 from distopf.output.page import Section, Verdict, page, table
-from distopf.record import Record, Rows
+from distopf.records.record import Record, Rows
 from distopf.wording import counted
 
 OUTAGE_COLUMNS = ("element", "row", "bus", "to_bus", "status", "objective", "increase", "gap", "islanding", "cause")

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from distopf.output.planning import LIMITS, binding_limits, element_name
-from distopf.record import Record
-from distopf.rows import Cause
+from distopf.records.record import Record
+from distopf.records.rows import Cause
 from distopf.wording import counted, percent
 
 Line = tuple[str, str]

@@ -26,7 +26,7 @@ from distopf.proof.stored import columns_of_result, point_from
 from distopf.proof.tolerances import allowances, under_ceilings
 from distopf.proof.verdict import claims_nothing, message_for
 from distopf.proof.verification import Check, Verification
-from distopf.record import Record, Status
+from distopf.records.record import Record, Status
 from distopf.wording import percent
 
 _AGREEMENT = 1e-9  # relative: two machines' rounding of the same sums

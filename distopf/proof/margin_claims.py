@@ -16,7 +16,7 @@ from distopf.proof.stored import columns_of_result, point_from
 from distopf.proof.tolerances import allowances
 from distopf.proof.verdict import claims_nothing, margin_gap, margin_message
 from distopf.proof.verification import Check
-from distopf.record import Record
+from distopf.records.record import Record
 
 _AGREEMENT = 1e-9  # relative: two machines' rounding of the same sums
 

@@ -11,7 +11,7 @@ from distopf.proof.feasibility import OperatingPoint, branch_flows, loadings, vi
 from distopf.proof.stored import SOLUTION_COLUMNS, Columns, arriving, repeated_columns
 from distopf.proof.tolerances import Allowances, broken
 from distopf.proof.verification import Check
-from distopf.record import Record
+from distopf.records.record import Record
 
 
 def check_tables(case: Case, result: Record, has_point: bool) -> Check:

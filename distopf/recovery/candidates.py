@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from distopf.engine.monitor import Run
 from distopf.model.lifted import Model
 from distopf.model.prices import Prices
-from distopf.monitor import Run
 from distopf.options import Options
 from distopf.proof.feasibility import OperatingPoint, flat_point, violations
 from distopf.proof.gap import relative_gap, within_delta

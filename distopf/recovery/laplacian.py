@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from distopf.bounding.cost_cap import CostCap
-from distopf.bounding.relaxation import Relaxation
-from distopf.bounding.solving import SMALLEST_SCALE, Solution
-from distopf.engine import Engine
+from distopf.engine.backends import Engine
+from distopf.engine.monitor import Run
 from distopf.model.arrays import Complexes, Floats
 from distopf.model.lifted import Model
-from distopf.monitor import Run
 from distopf.options import Options
 from distopf.recovery.rounds import follow_round, shortfall
 from distopf.recovery.voltages import Recovered, fitted_point, recover
 from distopf.recovery.weights import laplacian, next_weights, rescaled
+from distopf.relaxation.assembly import Relaxation
+from distopf.relaxation.cost_cap import CostCap
+from distopf.relaxation.solving import SMALLEST_SCALE, Solution
 from distopf.solvers.admm.path import Path
 from distopf.solvers.backend import Backend
 from distopf.solvers.problem import Point, Problem

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator
 
-from distopf.bounding.relaxation import Relaxation
 from distopf.options import Options
 from distopf.recovery.voltages import Recovered, recover
+from distopf.relaxation.assembly import Relaxation
 from distopf.solvers.admm.path import Path
 from distopf.solvers.backend import Backend
 from distopf.solvers.kernels import metric

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from distopf.bounding.solving import Solution
 from distopf.model.study import Study
 from distopf.options import Options
 from distopf.proof.feasibility import OperatingPoint
@@ -10,6 +9,7 @@ from distopf.recovery.candidates import Start
 from distopf.recovery.laplacian import Loop
 from distopf.recovery.rounds import shortfall
 from distopf.recovery.voltages import fitted_point
+from distopf.relaxation.solving import Solution
 from distopf.solvers.arrays import find
 
 

@@ -1,7 +1,7 @@
 """The point that `certify` finds in a case, if it is feasible."""
 
+from distopf.engine.monitor import Run
 from distopf.model.study import Study
-from distopf.monitor import Run
 from distopf.proof.completion import stored_point
 from distopf.proof.tolerances import CEILINGS, allowances, broken
 from distopf.recovery.candidates import Candidate, checked

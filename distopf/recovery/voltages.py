@@ -7,11 +7,11 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order
 from scipy.sparse.linalg import spsolve
 
-from distopf.bounding.relaxation import Relaxation
 from distopf.model.arrays import Complexes, Floats, picks, scaled
 from distopf.model.lifted import Model
 from distopf.model.network import Network
 from distopf.proof.feasibility import OperatingPoint
+from distopf.relaxation.assembly import Relaxation
 from distopf.solvers.arrays import find, offsets
 from distopf.solvers.problem import hermitian
 

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from distopf.archive import FIRST_OF_CHECKPOINT, read_archive, write_archive
 from distopf.cases.case import Case, fingerprint
+from distopf.disk.archive import FIRST_OF_CHECKPOINT, read_archive, write_archive
+from distopf.disk.files import locked
 from distopf.errors import InputError
-from distopf.files import locked
 from distopf.options import Options
 from distopf.solvers.backend import Backend
 from distopf.solvers.cliques.tree import CliqueTree, is_clique_tree

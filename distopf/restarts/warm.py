@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distopf.bounding.relaxation import Relaxation
-from distopf.bounding.sparsity import holds_every_branch
 from distopf.columns import Bus
 from distopf.model.study import Study
 from distopf.options import Options
+from distopf.records.state import State
+from distopf.relaxation.assembly import Relaxation
+from distopf.relaxation.sparsity import holds_every_branch
 from distopf.solvers.cliques.tree import CliqueTree, is_clique_tree
 from distopf.solvers.problem import Point, Problem
 from distopf.solvers.transfer import Names, Transfer
-from distopf.state import State
 
 _PARTS = ("x", "y", "T", "V")
 _DEEPEST_GAP = 1e-4  # a start deeper than this relative gap saves little, and seldom suits a changed case

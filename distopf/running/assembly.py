@@ -7,12 +7,12 @@ from dataclasses import asdict
 from typing import Any, cast
 
 from distopf.cases.case import fingerprint
-from distopf.monitor import Run
+from distopf.engine.monitor import Run
+from distopf.output.result import Result
 from distopf.output.tables import PointTables, finite
 from distopf.proof.gap import relative_gap, within_delta
 from distopf.proof.verdict import claims_nothing, message_for
-from distopf.record import FORMAT_VERSION, Status
-from distopf.result import Result
+from distopf.records.record import FORMAT_VERSION, Status
 from distopf.running.findings import Findings
 from distopf.version import VERSION
 

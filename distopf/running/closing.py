@@ -4,19 +4,19 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from distopf.bounding.branching import add_splits
-from distopf.bounding.pockets import has_pockets, infeasible_pocket
-from distopf.bounding.probe_rounds import add_probes
-from distopf.bounding.solving import Solution
-from distopf.bounding.stars import add_stars
-from distopf.bounding.tightening import Goal, Tightening
-from distopf.engine import Engine
+from distopf.engine.backends import Engine
+from distopf.engine.monitor import Run
 from distopf.model.study import Study
-from distopf.monitor import Run
 from distopf.proof.gap import least_bound_within, within_delta
 from distopf.recovery.candidates import Candidate, Start, checked, fallback_starts, polish, polish_from
 from distopf.recovery.laplacian import Loop, begin_loop, is_met, run_loop
 from distopf.recovery.starts import polish_starts
+from distopf.relaxation.solving import Solution
+from distopf.tightening.branching import add_splits
+from distopf.tightening.effort import Goal, Tightening
+from distopf.tightening.pockets import has_pockets, infeasible_pocket
+from distopf.tightening.probe_rounds import add_probes
+from distopf.tightening.stars import add_stars
 
 _STAGES = (add_stars, add_probes, add_splits)
 _ROOM_FOR_LOOP = 0.5  # of delta: the gap at which enough real points lie under the loop's cap

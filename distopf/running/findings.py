@@ -4,13 +4,13 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from distopf.model.study import Study
+from distopf.records.rows import Cause, GapPlace
+from distopf.records.state import State
 from distopf.recovery.candidates import Candidate
-from distopf.rows import Cause, GapPlace
-from distopf.state import State
 
 if TYPE_CHECKING:  # these load the solver, which a run that is stopped early has not done
-    from distopf.bounding.solving import Bound
     from distopf.recovery.laplacian import Loop
+    from distopf.relaxation.solving import Bound
 
 
 @dataclass(frozen=True)

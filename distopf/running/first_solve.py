@@ -5,25 +5,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from distopf.bounding.cold_start import cold_start
-from distopf.bounding.families.current_cuts import Setting
-from distopf.bounding.islands import starved_island
-from distopf.bounding.relaxation import relax
-from distopf.bounding.solving import SMALLEST_SCALE, Aim, Bound, Solution, solve_relaxation
-from distopf.bounding.sparsity import (
+from distopf.diagnosis.islands import starved_island
+from distopf.engine.backends import Engine
+from distopf.engine.monitor import Run
+from distopf.model.study import Study
+from distopf.records.state import State
+from distopf.relaxation.assembly import relax
+from distopf.relaxation.cold_start import cold_start
+from distopf.relaxation.cones.current_cuts import Setting
+from distopf.relaxation.solving import SMALLEST_SCALE, Aim, Bound, Solution, solve_relaxation
+from distopf.relaxation.sparsity import (
     check_memory,
     largest_cover,
     memory_for_cliques,
     network_tree,
     quick_cover,
 )
-from distopf.engine import Engine
-from distopf.model.study import Study
-from distopf.monitor import Run
 from distopf.restarts.warm import Earlier, Misfit, carried_path, unpack_state, warm_starts
 from distopf.solvers.cliques.cover import Cover
 from distopf.solvers.cliques.tree import CliqueTree
-from distopf.state import State
 
 _ROUGH_ACCURACY = 0.02  # of delta: enough for a bound that distopf has chosen to weaken
 

@@ -5,7 +5,6 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from distopf.bounding.sparsity import memory_needed, network_tree
 from distopf.cases.case import Case, fingerprint
 from distopf.cases.checks import in_service
 from distopf.columns import Bus
@@ -14,6 +13,7 @@ from distopf.model.doubts import oddities, surprises
 from distopf.model.study import Study, build_study
 from distopf.proof.completion import stored_point
 from distopf.proof.feasibility import power_surplus
+from distopf.relaxation.sparsity import memory_needed, network_tree
 from distopf.solvers.cliques.cover import whole_cover
 
 

@@ -2,11 +2,12 @@
 
 from contextlib import ExitStack, closing
 
-from distopf.bounding.causes import causes_of
-from distopf.bounding.places import gap_places
-from distopf.engine import Engine
+from distopf.diagnosis.causes import causes_of
+from distopf.diagnosis.places import gap_places
+from distopf.engine.backends import Engine
+from distopf.engine.monitor import Run
 from distopf.model.study import Study
-from distopf.monitor import Run
+from distopf.records.state import State
 from distopf.recovery.candidates import Candidate
 from distopf.recovery.laplacian import begin_loop, run_loop
 from distopf.recovery.starts import polish_starts
@@ -15,7 +16,6 @@ from distopf.restarts.warm import make_state
 from distopf.running.closing import Outcome, certified_point, polished_point, unpolished_point
 from distopf.running.findings import Findings
 from distopf.running.first_solve import first_solve, no_less_than_plain
-from distopf.state import State
 
 
 def search(run: Run, command: str, study: Study, state: State | None, stored: Candidate | None) -> Findings:

@@ -8,24 +8,24 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from distopf.archive import checkpoint_format
 from distopf.cases.case import Case
 from distopf.cases.loading import load_case
 from distopf.cases.locate import locate
+from distopf.disk.archive import checkpoint_format
+from distopf.disk.files import check_writable, write_text
+from distopf.engine.monitor import Run
 from distopf.errors import InputError
-from distopf.files import check_writable, write_text
 from distopf.model.doubts import surprises
 from distopf.model.study import build_study
-from distopf.monitor import Run
 from distopf.options import Options
 from distopf.output.planning import csv_paths
 from distopf.output.report import report_page
+from distopf.output.result import Result
+from distopf.records.state import State
 from distopf.recovery.stored import stored_candidate
-from distopf.result import Result
 from distopf.running.assembly import assemble
 from distopf.running.findings import Findings
 from distopf.solvers.errors import Unavailable
-from distopf.state import State
 
 logger = logging.getLogger(__name__)
 

@@ -14,8 +14,8 @@ from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any
 
+from distopf.disk.files import MOST_BYTES, decode, read_bytes
 from distopf.errors import InputError
-from distopf.files import MOST_BYTES, decode, read_bytes
 from distopf.sheets.numbers import Notation, decimal_mark
 
 logger = logging.getLogger(__name__)

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from distopf.files import atomic_file, write_text
+from distopf.disk.files import atomic_file, write_text
 
 Table = Sequence[Mapping[str, Any]]
 

@@ -14,12 +14,12 @@ import psutil
 
 from distopf.cases.case import Case
 from distopf.cluster.session import ONE_THREAD
+from distopf.engine.machine import memory_available, memory_used, threads_for
+from distopf.engine.monitor import Run
 from distopf.errors import InputError
-from distopf.machine import memory_available, memory_used, threads_for
-from distopf.monitor import Run
 from distopf.options import Options
 from distopf.output.planning import key_figures
-from distopf.result import Result
+from distopf.output.result import Result
 from distopf.running.runner import as_input_error, execute
 
 logger = logging.getLogger(__name__)

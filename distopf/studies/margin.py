@@ -7,15 +7,15 @@ from typing import Any
 
 from distopf.cases.case import Case
 from distopf.cases.loading import load_case
+from distopf.engine.monitor import Run
 from distopf.errors import InputError
 from distopf.model.doubts import surprises
 from distopf.model.margin import factor_at, factor_bound, margin_model
 from distopf.model.study import Study, with_flow_limit
-from distopf.monitor import Run
 from distopf.options import Options
+from distopf.output.result import Result
 from distopf.proof.verdict import margin_gap, margin_message
 from distopf.recovery.candidates import Candidate, cheaper, polish
-from distopf.result import Result
 from distopf.running.assembly import assemble
 from distopf.running.findings import Findings
 from distopf.running.runner import as_input_error, check_request, write_outputs
@@ -60,7 +60,7 @@ def _study(case: Case, options: Options, least: float, most: float) -> Study:
 def _search(run: Run, study: Study) -> _Bracket:
     """First over all factors. If that leaves a gap, again over those in it, where every load's cut is tight."""
     with run.clock.paused():
-        from distopf.engine import Engine
+        from distopf.engine.backends import Engine
         from distopf.recovery.starts import polish_starts
         from distopf.running.closing import Outcome, closed_gap
         from distopf.running.first_solve import first_solve

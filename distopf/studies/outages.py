@@ -18,20 +18,20 @@ from distopf.cases.checks import in_service
 from distopf.cases.loading import load_case
 from distopf.cases.outage import with_outage
 from distopf.columns import Bus, Gen
+from distopf.disk.files import check_writable, write_text
+from distopf.engine.monitor import Run
 from distopf.errors import InputError
-from distopf.files import check_writable, write_text
-from distopf.keywords import BatchOptions, CaseSource
 from distopf.model.network import build_network
-from distopf.monitor import Run
 from distopf.options import PathLike, make_options
+from distopf.output.result import Result
 from distopf.output.study_report import outages_page
 from distopf.output.summary import cause_text
-from distopf.result import Result
+from distopf.running.keywords import BatchOptions, CaseSource
 from distopf.running.runner import refuse_overwriting
 from distopf.sheets.writing import write_table
 from distopf.studies.batch import Batch, Row, empty_row, refuse_single_run_options, row_of, solve_base, solve_rows
-from distopf.studies.outage_lists import Element, chosen_outages
 from distopf.studies.row_journal import row_journal
+from distopf.terms.outage_lists import Element, chosen_outages
 from distopf.wording import counted, some_of
 
 logger = logging.getLogger(__name__)

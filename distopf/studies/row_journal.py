@@ -7,8 +7,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from distopf.disk.files import locked, write_text
 from distopf.errors import InputError
-from distopf.files import locked, write_text
 
 FORMAT_VERSION = 2
 

@@ -11,16 +11,16 @@ import numpy as np
 from distopf.cases.case import Case
 from distopf.cases.loading import load_case
 from distopf.columns import Bus
+from distopf.disk.files import check_writable, write_text
+from distopf.engine.monitor import Run
 from distopf.errors import InputError
-from distopf.files import check_writable, write_text
-from distopf.keywords import BatchOptions, CaseSource
-from distopf.monitor import Run
 from distopf.options import PathLike, make_options
 from distopf.output.study_report import scenarios_page
+from distopf.running.keywords import BatchOptions, CaseSource
 from distopf.running.runner import refuse_overwriting
 from distopf.sheets.writing import write_table
 from distopf.studies.batch import Batch, Row, empty_row, refuse_single_run_options, row_of, solve_base, solve_rows
-from distopf.studies.load_tables import Scenario, read_scenarios
+from distopf.terms.load_tables import Scenario, read_scenarios
 
 logger = logging.getLogger(__name__)
 

@@ -22,7 +22,7 @@ def pp():
 
 @pytest.fixture(scope="module")
 def random_net():
-    from benchmarks.random_nets import random_net
+    from benchmarks.fuzzing.random_nets import random_net
 
     return random_net
 

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from matpowercaseframes import CaseFrames
 
 import distopf
-from benchmarks.fuzz_reader import mutated, read_or_refuse
-from distopf import files
+from benchmarks.fuzzing.fuzz_reader import mutated, read_or_refuse
 from distopf.cases.case import fingerprint
 from distopf.cases.locate import locate
 from distopf.columns import Branch, Bus
+from distopf.disk import files
 from tests.helpers import RING, as_pypower, ring
 
 TEXT = RING.read_text()

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import distopf
-from benchmarks import multinode
+from benchmarks.clusters import multinode
 from distopf.cluster import actors, placement
 from distopf.cluster.session import ray_session
 from tests.helpers import COMMAND, RING, run

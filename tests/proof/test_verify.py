@@ -80,7 +80,7 @@ def test_verify_loads_no_solver(solved_ring, tmp_path):
     script = f"""
 import sys, distopf
 assert distopf.verify({str(RING)!r}, {str(tmp_path / "result.json")!r})
-heavy = ("jax", "ray", "numba", "casadi", "scs", "distopf.solvers", "distopf.cluster", "distopf.bounding")
+heavy = ("jax", "ray", "numba", "casadi", "scs", "distopf.solvers", "distopf.cluster", "distopf.relaxation")
 assert not [name for name in heavy if name in sys.modules]
 """
     subprocess.run([sys.executable, "-c", script], check=True)

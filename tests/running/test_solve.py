@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import distopf
-from benchmarks.paper_cases import SMALL_CASES, small_case
-from distopf.bounding import sparsity
+from benchmarks.answers.paper_cases import SMALL_CASES, small_case
 from distopf.columns import Branch, Bus, Gen
 from distopf.recovery import polish
+from distopf.relaxation import sparsity
 from tests.helpers import RING, column, dense_relaxation, light_case9, power_flow_at, pypower, random_case, ring
 
 

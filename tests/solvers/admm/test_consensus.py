@@ -6,10 +6,10 @@ import pytest
 import scipy.linalg
 
 import distopf
-from distopf.bounding.cold_start import cold_start
-from distopf.bounding.relaxation import relax
-from distopf.bounding.sparsity import network_tree
 from distopf.model.lifted import build_model
+from distopf.relaxation.assembly import relax
+from distopf.relaxation.cold_start import cold_start
+from distopf.relaxation.sparsity import network_tree
 from distopf.solvers.admm.coordinator import Admm
 from distopf.solvers.admm.exchange import Exchange
 from distopf.solvers.admm.team import ThreadTeam

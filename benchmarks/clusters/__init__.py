@@ -1,0 +1,1 @@
+"""Workers, nodes and their faults."""

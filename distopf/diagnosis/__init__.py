@@ -1,0 +1,1 @@
+"""Why a case is infeasible, and where an open gap lies."""

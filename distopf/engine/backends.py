@@ -1,0 +1,128 @@
+"""The backend that the options ask for, with its workers and its checkpoint, for the length of a run."""
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
+from functools import partial
+from typing import Any, Protocol
+
+from threadpoolctl import threadpool_limits
+
+from distopf.engine.machine import threads_for
+from distopf.engine.monitor import Run
+from distopf.solvers.admm.coordinator import Admm
+from distopf.solvers.admm.exchange import Exchange
+from distopf.solvers.admm.team import Team, ThreadTeam
+from distopf.solvers.backend import Backend, Clock
+from distopf.solvers.cliques.cover import Cover
+from distopf.solvers.cliques.tree import CliqueTree
+from distopf.solvers.problem import Problem
+
+_WORK_FOR_TWO_THREADS = 1e7  # modelled nanoseconds of a refresh; with less, the second only waits for Python's lock
+
+Task = Callable[[Backend, Any], Any]  # does one job with a backend of its own
+
+
+class Memory(Protocol):
+    """A checkpoint."""
+
+    def begin(self, tree: CliqueTree, backend: Backend) -> Backend: ...
+
+    def remembered(self, problem: Problem, jobs: Sequence[Any], work: Callable[[], list[Any]]) -> list[Any]: ...
+
+
+def thread_count(cover: Cover) -> int:
+    """DISTOPF_THREADS, or else as many cores as the problem can keep busy."""
+    # Each thread adds its own serial overhead, so the best count grows as the root of the work.
+    return threads_for(1 + int((cover.work / _WORK_FOR_TWO_THREADS) ** 0.5))
+
+
+class Engine:
+    def __init__(self, run: Run, memory: Memory | None) -> None:
+        self.run = run
+        self.memory = memory
+        self.stack = ExitStack()
+        self.exchange: Exchange | None = None
+        self.solver: Backend | None = None  # as it is
+        self.backend: Backend | None = None  # behind the checkpoint
+
+    def backend_for(self, cover: Cover) -> Backend:
+        """Started at the first call, when the size of the problem is known."""
+        options = self.run.options
+        if self.backend is None:
+            with self.run.clock.paused():
+                self.solver = self._admm(cover) if options.backend == "admm" else _reference(self.run)
+            self.backend = self.memory.begin(cover.tree, self.solver) if self.memory else self.solver
+        team = self.exchange and self.exchange.team
+        if (
+            self.exchange
+            and isinstance(team, ThreadTeam)
+            and options.device == "cpu"
+            and team.grow(thread_count(cover))
+        ):
+            self.exchange.reset()
+            self.run.statistics["workers"] = len(team)
+        return self.backend
+
+    def side_by_side(self, task: Task, problem: Problem) -> Callable[..., list[Any]]:
+        """A function that does a list of jobs on the workers. Each worker gets `task` once; a lost job gives None.
+
+        For the checkpoint, the function also takes the ways from an outcome to JSON and back.
+        """
+        held = False
+
+        def work(jobs: Sequence[Any]) -> list[Any]:
+            nonlocal held
+            if self.exchange is None:
+                assert self.solver
+                return [task(self.solver, job) for job in jobs]
+            team = self.exchange.team
+            if not held:
+                team.hold(partial(_with_own_backend, task, self.run.options.device))
+                held = True
+            workers = len(team)
+            outcomes = team.work_through(jobs, self.run.check)
+            if len(team) < workers:
+                self.exchange.reset()
+            return outcomes
+
+        def do(jobs: Sequence[Any], to_json: Callable[[Any], Any], from_json: Callable[[Any], Any]) -> list[Any]:
+            if self.memory is None:
+                return work(jobs)
+            stored = self.memory.remembered(problem, jobs, lambda: [done and to_json(done) for done in work(jobs)])
+            return [done and from_json(done) for done in stored]
+
+        return do
+
+    def close(self) -> None:
+        with self.run.clock.paused():
+            self.stack.close()
+
+    def _admm(self, cover: Cover) -> Backend:
+        run = self.run
+        options = run.options
+        team: Team
+        if options.workers or options.address:
+            from distopf.cluster.actors import ray_team
+
+            team = self.stack.enter_context(ray_team(options.workers, options.address, options.device, run.check))
+        else:
+            threads = thread_count(cover) if options.device == "cpu" else 1
+            team = self.stack.enter_context(closing(ThreadTeam(threads, options.device)))
+        self.stack.enter_context(threadpool_limits(1))
+        self.exchange = Exchange(team, run.clock)
+        run.statistics |= {"workers": len(team), "calls": self.exchange.traffic.totals}
+        return Admm(self.exchange)
+
+
+def _with_own_backend(task: Task, platform: str, check: Callable[[], None]) -> Callable[[Any], Any]:
+    return partial(task, Admm(Exchange(ThreadTeam(1, platform), Clock(check))))
+
+
+def _reference(run: Run) -> Backend:
+    from distopf.solvers.reference.clarabel_backend import Clarabel
+    from distopf.solvers.reference.mosek_backend import Mosek
+    from distopf.solvers.reference.scs_backend import Scs
+
+    if run.options.backend == "scs":
+        return Scs(run.clock)
+    return Mosek(run.clock) if run.options.backend == "mosek" else Clarabel(run.clock)

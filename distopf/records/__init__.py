@@ -1,0 +1,1 @@
+"""What a run hands back, as plain data: rows, results, states and progress."""

@@ -1,0 +1,68 @@
+"""The options as a type checker and an editor see them. docs/commands.md explains each."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypedDict
+
+from distopf.cases.case import Case
+from distopf.options import BackendName, Device, FlowLimit, Metric, Objective, PathLike, Recovery, Weights
+from distopf.output.result import Result
+from distopf.records.progress import Progress
+from distopf.records.state import State
+
+CaseSource = Case | PathLike | Mapping[str, Any]  # a pandapower net is a mapping too
+
+
+class ProblemOptions(TypedDict, total=False):
+    """Of every function that solves."""
+
+    objective: Objective
+    flow_limit: FlowLimit
+    costs: PathLike | None
+    delta: float | str
+    tol: float
+    tighten: bool
+    effort: float | None
+    max_clique: int | None
+    merge_below: float
+    recovery: Recovery
+    weights: Weights
+    flow_tol: float
+    injection_tol: float
+    voltage_tol: float
+    polish: bool
+    no_polish: bool
+    backend: BackendName
+    metric: Metric
+    workers: int | None
+    address: str | None
+    device: Device
+    warm_start: State | Result | PathLike | None
+    time_limit: float | None
+
+
+class BatchOptions(ProblemOptions, total=False):
+    """Of scenarios and outages."""
+
+    report: PathLike | None
+
+
+class SolveOptions(BatchOptions, total=False):
+    """Of a single run."""
+
+    save_state: PathLike | None
+    checkpoint: PathLike | None
+    out: PathLike | Iterable[PathLike] | None
+    callback: Callable[[Progress], object] | None
+
+
+class CertifyOptions(SolveOptions, total=False):
+    feasibility_tol: float
+
+
+class Tolerances(TypedDict, total=False):
+    """What the person verifying allows."""
+
+    feasibility_tol: float
+    flow_tol: float
+    injection_tol: float
+    voltage_tol: float

@@ -1,0 +1,1 @@
+"""The tables that set the terms of a study: loads, profiles, stores, ramps and outage lists."""

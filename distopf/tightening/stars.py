@@ -1,0 +1,83 @@
+"""Rounds of stars. A bus's star is the bus with its neighbours; in one clique, it lets the bus's injection be cut."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from distopf.engine.backends import Engine
+from distopf.engine.monitor import Run
+from distopf.model.arrays import Ints
+from distopf.relaxation.assembly import relax
+from distopf.relaxation.phantom import measure_phantom
+from distopf.relaxation.sparsity import largest_cover, memory_for_cliques, network_tree
+from distopf.solvers.cliques.cover import Cover
+from distopf.tightening.effort import Goal, Tightening
+
+_FIRST_SHARE = 0.02  # of the buses, in the first round; each later one takes twice as many
+_FEWEST = 16
+_MOST_FIRST = 110
+_NEIGHBOURS_SHARE = 0.3  # of a bus's score, since phantom current that is cut at one bus moves next door
+_SECOND_NEIGHBOURS_SHARE = 0.03
+_NEGLIGIBLE = 1e-3  # of the highest score
+_MOST_ROUNDS = 7
+_LEAST_GAIN = 0.05  # of the gap, for a round to have paid
+_REFRESHES = 16  # that a round is expected to take
+_ROUNDS_SHARE = 0.6  # of the work that is left, for one round
+
+
+def add_stars(run: Run, engine: Engine, state: Tightening, goal: Goal) -> Tightening:
+    model = state.solution.relaxation.model
+    count = int(np.clip(_FIRST_SHARE * model.network.nodes, _FEWEST, _MOST_FIRST))
+    idle_rounds = 0
+    with run.interruptible():
+        for _ in range(_MOST_ROUNDS):
+            if not state.may_go_on(run, goal) or idle_rounds == 2:
+                break
+            stars = np.union1d(state.stars, _worst_buses(state)[:count])
+            cover = _affordable_cover(run, state, stars)
+            if cover is None:
+                break
+            before = state
+            relaxation = relax(model, cover, state.hardened(goal))
+            state = replace(state, stars=stars).solved_again(run, engine, relaxation, goal, "stars", [])
+            run.statistics["stars"] = len(stars)
+            idle_rounds = 0 if _has_paid(before, state, goal) else idle_rounds + 1
+            count *= 2
+    return state
+
+
+def _has_paid(before: Tightening, after: Tightening, goal: Goal) -> bool:
+    if np.isfinite(goal.cost):
+        return after.gap(goal) < (1 - _LEAST_GAIN) * before.gap(goal)
+    # With no point there is no gap to measure by, and any change may lead to a proof that there is none.
+    return len(after.stars) > len(before.stars) or after.bound.value > before.bound.value
+
+
+def _worst_buses(state: Tightening) -> Ints:
+    """The nodes whose stars no clique holds, by the price of the phantom current that their cuts would take away."""
+    ports = state.setting.ports
+    at = slice(ports.injections)
+    phantom = measure_phantom(state.solution.relaxation, ports, state.iterate.point.x)
+    power = phantom.over_planes(state.setting)[at] / ports.admittance[at]
+    score = power * (1 + state.prices()[ports.bus[at]]) * ~phantom.held[at]
+    near = abs(ports.current[at]).sign()
+    score = score + _NEIGHBOURS_SHARE * (near @ score) + _SECOND_NEIGHBOURS_SHARE * (near @ (near @ score))
+    score[state.stars] = 0
+    worst = np.argsort(-score, kind="stable")
+    return worst[score[worst] > _NEGLIGIBLE * score.max()]
+
+
+def _affordable_cover(run: Run, state: Tightening, stars: Ints) -> Cover | None:
+    """With the highest cap on its cliques that the work allows, or None if even the lowest is too dear."""
+    options = run.options
+    model = state.solution.relaxation.model
+    ports = state.setting.ports
+    every_star: sp.csr_array = ports.current[: ports.injections]
+    tree = network_tree(model, every_star[stars])
+    most_work = _ROUNDS_SHARE * state.work_left / _REFRESHES
+    most_bytes = memory_for_cliques(options.workers, options.address)
+    cover = largest_cover(model, tree, every_star, options.max_clique, most_work, most_bytes)
+    before = state.solution.relaxation.cover
+    weaker = cover.cap is not None and cover.cap < min(before.cap or np.inf, before.sizes.max())
+    return None if weaker or cover.work > most_work else cover
