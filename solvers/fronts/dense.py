@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from distopf.solvers.arrays import Floats, Ints
-from distopf.solvers.kernels.native import add_product, add_square, native
+from distopf.solvers.kernels.blas import add_product, add_square
+from distopf.solvers.kernels.native import native
 
 _STRIP = 12  # columns eliminated between two BLAS calls
 _PANEL = 96  # columns that take all earlier ones in one BLAS call; a strip is too thin to use a large front's cache

@@ -1,16 +1,21 @@
 """Where compiled code is kept. A cache only saves time, so nothing here may fail a run."""
 
+import contextlib
 import hashlib
 import os
 import platform
+import secrets
 import tempfile
 from functools import cache
 from pathlib import Path
 
 import platformdirs
 
+_DIGEST = 32  # bytes of the checksum with which each file begins
+
 
 def cache_folder() -> Path:
+    """DISTOPF_CACHE_DIR, or else the user's cache."""
     if chosen := os.environ.get("DISTOPF_CACHE_DIR"):
         return Path(os.path.expanduser(chosen)).absolute()
     return Path(platformdirs.user_cache_dir("distopf", appauthor=False))
@@ -22,6 +27,7 @@ def build_name(*facts: object) -> str:
 
 
 def is_writable(folder: Path) -> bool:
+    """Makes the folder, and tries it with a file."""
     try:
         folder.mkdir(parents=True, exist_ok=True, mode=0o700)
         with tempfile.TemporaryFile(dir=folder) as file:
@@ -29,6 +35,27 @@ def is_writable(folder: Path) -> bool:
     except OSError:
         return False
     return True
+
+
+def read(path: Path) -> bytes | None:
+    """What `write` stored, or None if the file is missing or damaged."""
+    with contextlib.suppress(OSError):
+        stored = path.read_bytes()
+        if hashlib.sha256(stored[_DIGEST:]).digest() == stored[:_DIGEST]:
+            return stored[_DIGEST:]
+    return None
+
+
+def write(path: Path, code: bytes) -> None:
+    """All or nothing, so that other processes can read the folder meanwhile."""
+    temporary = path.with_name(f"{path.name}.{secrets.token_hex(6)}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+        temporary.write_bytes(hashlib.sha256(code).digest() + code)
+        os.replace(temporary, path)
+    except OSError:
+        with contextlib.suppress(OSError):
+            temporary.unlink()
 
 
 @cache

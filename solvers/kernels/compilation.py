@@ -5,7 +5,6 @@ configuration is never changed.
 """
 
 import contextlib
-import hashlib
 import os
 import secrets
 from functools import cache, partial
@@ -18,7 +17,7 @@ import numpy as np
 from jax.experimental import serialize_executable
 
 from distopf.solvers.kernels import projection
-from distopf.solvers.kernels.cache import build_name, cache_folder
+from distopf.solvers.kernels.cache import build_name, cache_folder, read, write
 from distopf.solvers.kernels.devices import sharding_on
 from distopf.solvers.kernels.projection import Batch, Blocks
 
@@ -75,7 +74,7 @@ def _build_name(device: Any) -> str:
 
 def _load(path: Path, shapes: tuple[Any, ...], device: Any) -> Any:
     """The stored kernel if it loads and runs, or else None."""
-    if not (stored := _read(path)):
+    if not (stored := read(path)):
         return None
     inputs = jax.tree.structure((shapes, {}))
     outputs = jax.tree.structure((shapes[0], 0))
@@ -89,21 +88,6 @@ def _load(path: Path, shapes: tuple[Any, ...], device: Any) -> Any:
     return loaded
 
 
-def _read(path: Path) -> bytes | None:
-    with contextlib.suppress(OSError):
-        stored = path.read_bytes()
-        if hashlib.sha256(stored[32:]).digest() == stored[:32]:
-            return stored[32:]
-    return None
-
-
 def _store(path: Path, compiled: Any) -> None:
-    temporary = path.with_suffix(f".{secrets.token_hex(6)}")
-    try:
-        executable = serialize_executable.serialize(compiled)[0]
-        path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
-        temporary.write_bytes(hashlib.sha256(executable).digest() + executable)
-        os.replace(temporary, path)
-    except Exception:  # a cache that cannot be written only costs time
-        with contextlib.suppress(OSError):
-            temporary.unlink()
+    with contextlib.suppress(Exception):  # a cache that cannot be written only costs time
+        write(path, serialize_executable.serialize(compiled)[0])

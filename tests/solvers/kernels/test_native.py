@@ -1,30 +1,15 @@
+import importlib
 import os
 import subprocess
 import sys
-from pathlib import Path
-
-import numba
 
 from distopf.solvers.kernels import cache
-from distopf.solvers.kernels.cache import cache_folder
-from distopf.solvers.kernels.native import add_product
-
-
-def test_compiled_loops_are_kept_outside_the_package():
-    folder = Path(add_product.stats.cache_path)
-    assert folder.is_relative_to(cache_folder())
-    assert list(folder.glob("*add_product*.nbi"))
-
-
-def test_the_callers_numba_cache_is_left_alone():
-    assert os.environ.get("NUMBA_CACHE_DIR", "") == numba.config.CACHE_DIR
-
 
 LOOP = """
-from distopf.solvers.kernels import native
+from distopf.solvers.kernels import blas
 import numpy as np
 c = np.zeros(1)
-native.add_square(c, np.array([3.0]), 1, 1, 1, 1.0)
+blas.add_square(c, np.array([3.0]), 1, 1, 1, 1.0)
 assert c[0] == 9
 """
 KERNEL = """
@@ -45,13 +30,40 @@ def run_script(script, **variables):
     assert (done.returncode, done.stderr) == (0, "")
 
 
-def test_a_damaged_cache_is_made_again(tmp_path):
-    run_script(LOOP, DISTOPF_CACHE_DIR=tmp_path)
-    (first, second) = tmp_path.rglob("*.nbi")
-    first.write_bytes(b"")
-    second.with_suffix(".1.nbc").write_bytes(b"junk")
-    run_script(LOOP, DISTOPF_CACHE_DIR=tmp_path)
-    assert first.stat().st_size
+def loop_in(folder, monkeypatch, factor):
+    """A loop whose callee lies in a second file, and takes a constant from a third."""
+    folder.mkdir()
+    native = "from distopf.solvers.kernels.native import native\n"
+    loop = "@native\ndef {}(x: int) -> int:\n    return {}\n"
+    (folder / "constant.py").write_text(f"FACTOR = {factor}\n")
+    (folder / "callee.py").write_text(native + "from constant import FACTOR\n" + loop.format("inner", "FACTOR * x"))
+    (folder / "caller.py").write_text(native + "from callee import inner\n" + loop.format("outer", "inner(x) + 1"))
+    monkeypatch.setenv("DISTOPF_CACHE_DIR", str(folder.parent / "cache"))
+    monkeypatch.syspath_prepend(folder)
+    for name in ("constant", "callee", "caller"):
+        sys.modules.pop(name, None)
+    return importlib.import_module("caller").outer
+
+
+def test_a_changed_constant_in_another_file_is_compiled_in(tmp_path, monkeypatch):
+    assert loop_in(tmp_path / "before", monkeypatch, 2)(10) == 21
+    assert loop_in(tmp_path / "after", monkeypatch, 3)(10) == 31
+
+
+def test_a_copy_of_the_source_elsewhere_finds_the_compiled_loop(tmp_path, monkeypatch):
+    assert not loop_in(tmp_path / "here", monkeypatch, 2).build().stats.cache_hits
+    moved = loop_in(tmp_path / "there", monkeypatch, 2)
+    assert moved.build().stats.cache_hits
+    assert moved(10) == 21
+    assert moved.path.is_relative_to(tmp_path / "cache")
+
+
+def test_a_damaged_cache_is_made_again(tmp_path, monkeypatch):
+    first = loop_in(tmp_path / "first", monkeypatch, 2)
+    first.build()
+    first.path.write_bytes(first.path.read_bytes()[:-100])
+    assert loop_in(tmp_path / "second", monkeypatch, 2)(10) == 21
+    assert loop_in(tmp_path / "third", monkeypatch, 2).build().stats.cache_hits
 
 
 def test_a_cache_that_cannot_be_written_fails_nothing(tmp_path):
