@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from distopf.cases.inventory import ROWS, Inventory
 from distopf.columns import Branch, Bus, DcLine, Gen
 from distopf.errors import InputError
 
@@ -47,25 +48,55 @@ class Case:
     extra: dict[str, Any] = field(default_factory=dict)  # the other fields, kept for export
     _lines: dict[str, NDArray[Any]] = field(default_factory=dict)  # the line that set each element
     _doubts: list[str] = field(default_factory=list)  # what the reader assumed, for a result's warnings
-    _origins: dict[str, list[tuple[str, int]]] = field(default_factory=dict)  # each row's table and index in a net
+    _inventory: Inventory | None = None  # what the rows stood for, if the format says more than MATPOWER's
 
     def __repr__(self) -> str:
         return f"<Case {self.name}: {len(self.bus)} buses, {len(self.gen)} generators, {len(self.branch)} branches>"
 
     def copy(self) -> "Case":
+        """A copy that shares no table with this case."""
         return copy.deepcopy(self)
 
     def scale_loads(self, factor: ArrayLike) -> "Case":
-        """A copy with active and reactive loads multiplied by one factor, or by one per bus."""
+        """A copy with active and reactive loads multiplied by one factor, or by one per bus.
+
+        Fixed generation and storage stay as they are, if the file tells them from load.
+        """
         factors = np.asarray(factor, float).reshape(-1, 1)
         if len(factors) not in (1, len(self.bus)):
             raise InputError(f"{self.name} has {len(self.bus)} buses, but there are {len(factors)} load factors")
         scaled = self.copy()
-        scaled.bus[:, [Bus.PD, Bus.QD]] *= factors
+        powers = scaled.bus[:, [Bus.PD, Bus.QD]]
+        others = not_load(self)
+        scaled.bus[:, [Bus.PD, Bus.QD]] = np.where(others, powers + (powers - others) * (factors - 1), powers * factors)
         return scaled
+
+    @property
+    def _origins(self) -> dict[str, list[tuple[str, int]]]:
+        """Each row's table and index in a pandapower net, for the tables whose rows all come from one."""
+        inventory = inventory_of(self)
+        if inventory is None or inventory.source != "pandapower":
+            return {}
+        known = [table for table in ROWS if all(element.id for element in inventory.elements[table])]
+        return {table: [(own.kind, int(own.id)) for own in inventory.elements[table]] for table in known}
+
+
+def inventory_of(case: Case) -> Inventory | None:
+    """The case's elements, row for row with its tables as they are now."""
+    return case._inventory and case._inventory.following({table: getattr(case, table) for table in ROWS})
+
+
+def not_load(case: Case) -> Table:
+    """For each bus, the part of PD and QD that is fixed generation, storage or the like."""
+    powers = np.zeros((len(case.bus), 2))
+    if (inventory := inventory_of(case)) and inventory.not_load:
+        rows = bus_rows(case, np.array(list(inventory.not_load), float))
+        powers[rows[rows >= 0]] = np.array(list(inventory.not_load.values()))[rows >= 0]
+    return powers
 
 
 def fault(case: Case, table: str, row: int, column: int, cause: str) -> InputError:
+    """The error for a cell of a table, with its line in the file if that is known."""
     lines = case._lines.get(table)
     known = lines is not None and len(lines) == len(getattr(case, table))
     place = (

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from distopf.cases import matfile, mfile, pyfile
-from distopf.cases.case import Case
+from distopf.cases.case import Case, inventory_of
 from distopf.cases.checks import check_case
 from distopf.cases.conventions import follow_pypower, warn_of_unknown_source
 from distopf.cases.cost_table import apply_costs
@@ -30,6 +30,7 @@ def load_case(source: Any, costs: str | os.PathLike[str] | None = None) -> Case:
     if isinstance(source, Case):
         case = copy.copy(source)
         complete_tables(case)
+        case._inventory = inventory_of(case)
     elif isinstance(source, str | os.PathLike):
         try:
             case = _read(os.fsdecode(source))

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from distopf.cases.case import names_of
 from distopf.cases.checks import in_service
+from distopf.cases.elements import row_names
 from distopf.columns import DcLine
 from distopf.model.arrays import Complexes, Floats, Ints, Kind
 from distopf.model.lifted import Model
@@ -90,9 +90,9 @@ class PointTables:
         lists = {key: repeated[key] for key in NUMBER_COLUMNS[table]}
         lists |= {key: list(map(finite, column.tolist())) for key, column in values.items()}
         lists |= repeated
-        if names := names_of(self.case, table):
+        if names := row_names(self.case, table):
             lists["name"] = names
-        if (origins := self.case._origins.get(table)) and len(origins) == len(lists["in_service"]):
+        if origins := self.case._origins.get(table):
             lists["element"], lists["index"] = map(list, zip(*origins, strict=True))
         return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
 

@@ -8,27 +8,26 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from distopf.cases.case import Case
-from distopf.cases.pandapower.elements import Element, elements, refuse_what_is_not_modelled
+from distopf.cases.pandapower.elements import Entry, elements, refuse_what_is_not_modelled
 from distopf.cases.pandapower.grid import Grid
 from distopf.cases.pandapower.units import SIGNS, Units
+from distopf.cases.switching import HAIR
 from distopf.cases.tables import FREE, Tables, cost_table
 from distopf.columns import NONE, REF, Branch, Bus, DcLine, Gen
 from distopf.errors import InputError
 
 _OPEN = 1e14  # per unit: a reactance that carries nothing
-_HAIR = 1e-12  # degrees: two angle limits of exactly 0 would mean none
 
 
 def convert(net: Any, name: str) -> Case:
     try:
-        tables = Tables(name, float(net.sn_mva))
+        tables = Tables(name, float(net.sn_mva), "pandapower")
         refuse_what_is_not_modelled(net, tables)
         grid = Grid(net, tables)
         units = Units(net, tables, grid)
-        _energize(net, tables, grid)
+        _energize(net, tables, units)
         reactive = units.reactive_costs if any(row is not FREE for row in units.reactive_costs) else []
         case = tables.case(gencost=cost_table(units.active_costs + reactive), dclinecost=cost_table(units.dcline_costs))
-        case._origins = grid.origins | units.origins
         if (net.get("OPF_converged") or net.get("converged")) and net.res_bus.index.equals(net.bus.index):
             _store_solution(net, case)
     except (InputError, MemoryError):
@@ -40,7 +39,7 @@ def convert(net: Any, name: str) -> Case:
     return case
 
 
-def _energize(net: Any, tables: Tables, grid: Grid) -> None:
+def _energize(net: Any, tables: Tables, units: Units) -> None:
     """As in a power flow, what no external grid or slack generator reaches is off, and each of those fixes an angle."""
     position = {number: i for i, number in enumerate(tables.buses)}
     live = {number for number, bus in tables.buses.items() if bus[Bus.BUS_TYPE] != NONE}
@@ -49,30 +48,38 @@ def _energize(net: Any, tables: Tables, grid: Grid) -> None:
     island = connected_components(sp.coo_array((np.ones(len(ends)), ends.T), (len(position),) * 2), directed=False)[1]
 
     slacks = [*elements(net, "ext_grid"), *(gen for gen in elements(net, "gen") if gen.flag("slack"))]
-    first: dict[int, Element] = {}
+    first: dict[int, Entry] = {}
     for slack in slacks:
         bus = slack.number("bus")
         if not (slack.in_service and bus in live):
             continue
+        unit = units.places[slack.table, slack.index]
+        tables.amend(unit, fixes_angle=True)
         reference = first.setdefault(island[position[bus]], slack)
         if reference is slack:
             tables.bus(bus)[Bus.BUS_TYPE] = REF
             tables.bus(bus)[Bus.VA] = slack.number("va_degree", 0)
         elif bus != reference.number("bus"):
-            angle = slack.number("va_degree", 0) - reference.number("va_degree", 0) or _HAIR
-            tables.add_branch(
-                f"angle of {slack}", f_bus=bus, t_bus=reference.number("bus"), br_x=_OPEN, angmin=angle, angmax=angle
+            angle = slack.number("va_degree", 0) - reference.number("va_degree", 0) or HAIR
+            tie = tables.add_branch(
+                f"angle of {slack}",
+                element=slack.identity(part="angle", artificial=True, fixes_angle=True),
+                f_bus=bus,
+                t_bus=reference.number("bus"),
+                br_x=_OPEN,
+                angmin=angle,
+                angmax=angle,
             )
-            grid.origins["branch"].append((slack.table, slack.index))
+            tables.join(unit, tie)
     if not first:
         raise ValueError("no external grid or slack generator is in service")
 
-    units = {row[Gen.GEN_BUS] for row in tables.rows["gen"] if row[Gen.GEN_STATUS]}
-    units |= {end for row in tables.rows["dcline"] if row[DcLine.BR_STATUS] for end in row[:2]}
+    fed = {row[Gen.GEN_BUS] for row in tables.rows["gen"] if row[Gen.GEN_STATUS]}
+    fed |= {end for row in tables.rows["dcline"] if row[DcLine.BR_STATUS] for end in row[:2]}
     for number, row in tables.buses.items():
         if island[position[number]] not in first:
             row[Bus.BUS_TYPE] = NONE
-            if row[Bus.PD] or row[Bus.QD] or number in units:
+            if row[Bus.PD] or row[Bus.QD] or number in fed:
                 tables.doubt(
                     "load or generation is cut off from every external grid, and left out, at bus", f"{number:g}"
                 )

@@ -3,7 +3,7 @@
 from itertools import pairwise
 from typing import Any
 
-from distopf.cases.pandapower.elements import Element, elements
+from distopf.cases.pandapower.elements import Entry, elements
 from distopf.cases.tables import FREE, CostRow, piecewise, polynomial
 
 _COEFFICIENTS = {
@@ -17,7 +17,7 @@ class Costs:
     """A cost is a function of the element's own p_mw or q_mvar, which for a load or a storage is what it takes."""
 
     def __init__(self, net: Any) -> None:
-        self.entries: dict[tuple[str, int, str], Element] = {}
+        self.entries: dict[tuple[str, int, str], Entry] = {}
         for entry in elements(net, "poly_cost"):
             for power, columns in _COEFFICIENTS.items():
                 if any(entry.number(column, 0) for column in columns):
@@ -26,10 +26,10 @@ class Costs:
             self._enter(net, entry, str(entry.values["power_type"]))
         self.given = any(len(net.get(table, ())) for table in ("poly_cost", "pwl_cost"))
 
-    def has(self, element: Element, power: str) -> bool:
+    def has(self, element: Entry, power: str) -> bool:
         return (element.table, element.index, power) in self.entries
 
-    def row(self, element: Element, power: str, scale: float, offset: float = 0.0) -> CostRow:
+    def row(self, element: Entry, power: str, scale: float, offset: float = 0.0) -> CostRow:
         """In a variable x for which the element's own power is scale * x + offset."""
         entry = self.entries.get((element.table, element.index, power))
         if entry is None:
@@ -40,7 +40,7 @@ class Costs:
         at_zero = constant + (slope + square * offset) * offset
         return polynomial(square * scale**2, (slope + 2 * square * offset) * scale, at_zero)
 
-    def _enter(self, net: Any, entry: Element, power: str) -> None:
+    def _enter(self, net: Any, entry: Entry, power: str) -> None:
         table = str(entry.values["et"])
         key = (table, int(entry.number("element")), power)
         if table not in _PRICED or power not in _COEFFICIENTS or key[::2] == ("dcline", "q"):
@@ -52,7 +52,7 @@ class Costs:
         self.entries[key] = entry
 
 
-def _points(entry: Element) -> list[tuple[float, float]]:
+def _points(entry: Entry) -> list[tuple[float, float]]:
     """Each range is (from, to, price). As in pandapower, the first one's line passes through the origin."""
     ranges = [tuple(map(float, own)) for own in entry.values["points"]]
     if not ranges or any(before[1] != after[0] for before, after in pairwise(ranges)):

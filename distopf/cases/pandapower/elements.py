@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from distopf.cases.inventory import Element
 from distopf.cases.tables import Tables
 
 _MODELLED = {
@@ -28,7 +29,7 @@ _FIXED_OPTIONS = {
 }
 
 
-class Element:
+class Entry:
     """One row of a table. A column that is missing reads like a value that is."""
 
     def __init__(self, table: str, index: int, values: dict[str, Any]) -> None:
@@ -55,15 +56,23 @@ class Element:
     def limits(self, quantity: str) -> tuple[float, float]:
         return self.number(f"min_{quantity}", -math.inf), self.number(f"max_{quantity}", math.inf)
 
+    def identity(self, **more: Any) -> Element:
+        """Its table, index and name, with any more of an element's fields."""
+        import pandas
+
+        name = self.values.get("name")
+        is_named = isinstance(name, str) or (pandas.api.types.is_number(name) and not pandas.isna(name))
+        return Element(self.table, str(self.index), str(name).strip() if is_named else "", **more)
+
     @property
     def in_service(self) -> bool:
         return self.flag("in_service", True)
 
 
-def elements(net: Any, table: str) -> Iterator[Element]:
+def elements(net: Any, table: str) -> Iterator[Entry]:
     if table in net:
         for index, values in zip(net[table].index, net[table].to_dict("records"), strict=True):
-            yield Element(table, index, values)
+            yield Entry(table, index, values)
 
 
 def refuse_what_is_not_modelled(net: Any, tables: Tables) -> None:

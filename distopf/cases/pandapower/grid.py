@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from distopf.cases.pandapower.elements import Element, elements
+from distopf.cases.inventory import Place
+from distopf.cases.pandapower.elements import Entry, elements
 from distopf.cases.tables import Tables
 from distopf.columns import NONE, PQ, Branch, Bus
-
-Origins = list[tuple[str, int]]
 
 _VMIN = 0.0  # pandapower's own, for a bus with no limits
 _VMAX = 2.0
@@ -44,10 +43,13 @@ class Grid:
         self.converted, self.fields = _converted(net)
         self.lookups = self.converted._pd2ppc_lookups
         self.numbers: dict[int, float] = {}  # by the converter's row
-        self.origins: dict[str, Origins] = {"bus": [], "branch": []}
+        self.places: dict[tuple[str, int], list[Place]] = {}  # the branches of each table and index
         self._add_buses()
         self._add_branches()
         self._add_closed_switches()
+        for whole in elements(net, "trafo3w"):
+            buses = tuple(int(whole.number(f"{winding}_bus")) for winding in _WINDINGS)
+            tables.add_trafo3w(whole.identity(buses=buses), self.places.get(("trafo3w", whole.index), ()))
         for row, number in self.numbers.items():
             if row < len(self.fields["bus"]):
                 tables.add_to_bus(number, gs=self.fields["bus"][row, Bus.GS], bs=self.fields["bus"][row, Bus.BS])
@@ -59,29 +61,36 @@ class Grid:
     def _add_buses(self) -> None:
         for bus in elements(self.net, "bus"):
             self.numbers[int(self.lookups["bus"][bus.index])] = bus.index
-            self.origins["bus"].append(("bus", bus.index))
+            vmin, vmax = bus.number("min_vm_pu", _VMIN), bus.number("max_vm_pu", _VMAX)
             name = bus.values.get("name")
             self.tables.add_bus(
                 name if isinstance(name, str) else "",
+                bus.identity(voltage=(vmin, vmax)),
                 bus_i=bus.index,
                 bus_type=PQ if bus.in_service else NONE,
                 base_kv=bus.number("vn_kv"),
-                vmin=bus.number("min_vm_pu", _VMIN),
-                vmax=bus.number("max_vm_pu", _VMAX),
+                vmin=vmin,
+                vmax=vmax,
             )
         # A bus that the net does not have has no limits either. Its voltage follows its neighbours', well within these.
         self.inner_vmin = min(row[Bus.VMIN] for row in self.tables.rows["bus"]) / 2
 
-    def _number(self, row: int, element: Element) -> float:
+    def _number(self, row: int, element: Entry) -> float:
         if row not in self.numbers:
             self.numbers[row] = self.tables.spare_number()
-            self.origins["bus"].append((element.table, element.index))
             base_kv = self.fields["bus"][row, Bus.BASE_KV]
             limits = {"vmin": self.inner_vmin, "vmax": _VMAX}
-            self.tables.add_bus(f"inside {element}", bus_i=self.numbers[row], base_kv=base_kv, vm=math.nan, **limits)
+            self.tables.add_bus(
+                f"inside {element}",
+                element.identity(part="inside", artificial=True),
+                bus_i=self.numbers[row],
+                base_kv=base_kv,
+                vm=math.nan,
+                **limits,
+            )
         return self.numbers[row]
 
-    def _branch_elements(self) -> Iterator[tuple[int, Element, str]]:
+    def _branch_elements(self) -> Iterator[tuple[int, Entry, str]]:
         """Each of the converter's branches with its element, and the winding if that has three."""
         is_kept = self.fields["internal"]["branch_is"]  # not those at a bus that is out of service
         rows = np.cumsum(is_kept) - 1
@@ -103,9 +112,10 @@ class Grid:
                 raise ValueError(f"{element}: an impedance that differs by direction cannot be modelled")
             ends = [self._number(int(branch[end]), element) for end in (Branch.F_BUS, Branch.T_BUS)]
             limits = self._limits(element, winding, [self.tables.bus(end)[Bus.BASE_KV] for end in ends])
-            self.origins["branch"].append((element.table, element.index))
-            self.tables.add_branch(
+            circuits = element.number("parallel", 1) if element.table in ("line", "trafo") else 1
+            place = self.tables.add_branch(
                 f"{element} {winding}".strip(),
+                element=element.identity(part=winding, circuits=int(circuits), artificial=element.table == "xward"),
                 conductance=more["g"][row],
                 shunts=(0, complex(more["g_asym"][row], more["b_asym"][row]) / 2),
                 f_bus=ends[0],
@@ -118,8 +128,9 @@ class Grid:
                 br_status=element.in_service,
                 **limits,
             )
+            self.places.setdefault((element.table, element.index), []).append(place)
 
-    def _limits(self, element: Element, winding: str, base_kv: list[float]) -> dict[str, Any]:
+    def _limits(self, element: Entry, winding: str, base_kv: list[float]) -> dict[str, Any]:
         """At which the power flow's loading_percent would be max_loading_percent."""
         share = element.number("max_loading_percent", 0) / 100
         if not share or element.table not in ("line", "trafo", "trafo3w"):
@@ -140,8 +151,9 @@ class Grid:
         """As branches of no impedance, so that both buses keep their limits and their results."""
         for switch in elements(self.net, "switch"):
             if switch.values["et"] == "b" and switch.flag("closed") and not switch.number("z_ohm", 0) > 0:
-                self.origins["branch"].append(("switch", switch.index))
-                self.tables.add_branch(str(switch), f_bus=switch.number("bus"), t_bus=switch.number("element"))
+                self.tables.add_branch(
+                    str(switch), element=switch.identity(), f_bus=switch.number("bus"), t_bus=switch.number("element")
+                )
 
 
 def _converted(net: Any) -> tuple[Any, dict[str, Any]]:

@@ -3,9 +3,10 @@
 import math
 from typing import Any
 
+from distopf.cases.inventory import Place
 from distopf.cases.pandapower.costs import Costs
-from distopf.cases.pandapower.elements import Element, elements
-from distopf.cases.pandapower.grid import Grid, Origins
+from distopf.cases.pandapower.elements import Entry, elements
+from distopf.cases.pandapower.grid import Grid
 from distopf.cases.tables import FREE, CostRow, Tables, polynomial
 from distopf.columns import PQ, PV, Bus
 
@@ -19,11 +20,11 @@ class Units:
         self.net = net
         self.tables = tables
         self.costs = Costs(net)
-        self.origins: dict[str, Origins] = {"gen": [], "dcline": []}
+        self.places: dict[tuple[str, int], Place] = {}  # the gen row of each table and index
         self.active_costs: list[CostRow] = []
         self.reactive_costs: list[CostRow] = []
         self.dcline_costs: list[CostRow] = []
-        self.set_points: dict[float, tuple[float, Element]] = {}  # by bus
+        self.set_points: dict[float, tuple[float, Entry]] = {}  # by bus
         if not self.costs.given:
             tables.doubt("the net has no costs, so generation is minimised, as runopp does")
 
@@ -33,13 +34,14 @@ class Units:
         for position, ward in enumerate(elements(net, "xward")):
             if (inside := grid.inside_of(position)) is not None:
                 self._add_inner_source(ward, inside)
+                tables.join(self.places["xward", ward.index], *grid.places.get(("xward", ward.index), ()))
         for link in elements(net, "dcline"):
             self._add_dcline(link)
         self._add_fixed_demand()
         for bus, (vm, element) in self.set_points.items():
             self._hold_voltage(bus, vm, element)
 
-    def _add_unit(self, element: Element) -> None:
+    def _add_unit(self, element: Entry) -> None:
         table = element.table
         sign = SIGNS[table]
         bus = element.number("bus")
@@ -52,7 +54,7 @@ class Units:
         if not controllable and not holds_voltage:
             reactive = (element.number("q_mvar") * element.number("scaling", 1),) * 2
             if not (self.costs.has(element, "p") or self.costs.has(element, "q")):
-                self._take(element, -sign * active[0], -sign * reactive[0])
+                self._take(table, element, -sign * active[0], -sign * reactive[0])
                 return
         if holds_voltage and element.in_service:
             self._limit_voltage(element, bus, controllable)
@@ -60,15 +62,23 @@ class Units:
         pmin, pmax = sorted(sign * end for end in active) if active[0] <= active[1] else active
         qmin, qmax = sorted(sign * end for end in reactive) if reactive[0] <= reactive[1] else reactive
         limits = {"pmin": pmin, "pmax": pmax, "qmin": qmin, "qmax": qmax}
-        self.tables.add_gen(str(element), gen_bus=bus, gen_status=element.in_service, **limits)
-        self.origins["gen"].append((table, element.index))
+        identity = element.identity()
+        if holds_voltage:
+            identity = element.identity(
+                voltage=element.limits("vm_pu"),
+                set_point=None if controllable or not element.in_service else element.number("vm_pu"),
+                slack=table == "ext_grid" or element.flag("slack"),
+            )
+        self.places[table, element.index] = self.tables.add_gen(
+            str(element), identity, gen_bus=bus, gen_status=element.in_service, **limits
+        )
         counts = controllable or holds_voltage
         self.active_costs.append(
             self.costs.row(element, "p", sign) if self.costs.given else polynomial(float(counts), 0)
         )
         self.reactive_costs.append(self.costs.row(element, "q", sign))
 
-    def _limit_voltage(self, element: Element, bus: float, controllable: bool) -> None:
+    def _limit_voltage(self, element: Entry, bus: float, controllable: bool) -> None:
         row = self.tables.bus(bus)
         if row[Bus.BUS_TYPE] == PQ:
             row[Bus.BUS_TYPE] = PV
@@ -80,7 +90,7 @@ class Units:
             if abs(vm - element.number("vm_pu")) > _SAME_VOLTAGE:
                 raise ValueError(f"{element} and {other} hold bus {bus:g} at different voltages")
 
-    def _hold_voltage(self, bus: float, vm: float, element: Element) -> None:
+    def _hold_voltage(self, bus: float, vm: float, element: Entry) -> None:
         row = self.tables.bus(bus)
         if not row[Bus.VMIN] - _SAME_VOLTAGE <= vm <= row[Bus.VMAX] + _SAME_VOLTAGE:
             self.tables.doubt(
@@ -88,15 +98,16 @@ class Units:
             )
         row[Bus.VMIN] = row[Bus.VMAX] = vm
 
-    def _add_inner_source(self, ward: Element, bus: float) -> None:
+    def _add_inner_source(self, ward: Entry, bus: float) -> None:
         limits = {"pmin": 0, "pmax": 0, "qmin": -math.inf, "qmax": math.inf}
-        self.tables.add_gen(str(ward), gen_bus=bus, gen_status=ward.in_service, **limits)
+        self.places["xward", ward.index] = self.tables.add_gen(
+            str(ward), ward.identity(), gen_bus=bus, gen_status=ward.in_service, **limits
+        )
         self.tables.bus(bus)[Bus.VMIN] = self.tables.bus(bus)[Bus.VMAX] = ward.number("vm_pu")
-        self.origins["gen"].append(("xward", ward.index))
         self.active_costs.append(FREE)
         self.reactive_costs.append(FREE)
 
-    def _add_dcline(self, link: Element) -> None:
+    def _add_dcline(self, link: Entry) -> None:
         """It carries power one way only: backwards if its p_mw is negative. The losses are those of runpp."""
         backwards = link.number("p_mw", 0) < 0
         sender, receiver = ("to", "from") if backwards else ("from", "to")
@@ -106,6 +117,7 @@ class Units:
         least_receiving, most_receiving = link.limits(f"q_{receiver}_mvar")
         self.tables.add_dcline(
             str(link),
+            link.identity(),
             f_bus=link.number(f"{sender}_bus"),
             t_bus=link.number(f"{receiver}_bus"),
             br_status=link.in_service,
@@ -118,26 +130,34 @@ class Units:
             loss0=loss,
             loss1=share,
         )
-        self.origins["dcline"].append(("dcline", link.index))
         self.dcline_costs.append(self.costs.row(link, "p", *((share - 1, loss) if backwards else (1, 0))))
 
     def _add_fixed_demand(self) -> None:
         for ward in (*elements(self.net, "ward"), *elements(self.net, "xward")):
-            self._take(ward, ward.number("ps_mw"), ward.number("qs_mvar"))
+            place = self._take("ward", ward, ward.number("ps_mw"), ward.number("qs_mvar"))
+            # The converter has put the constant impedance into GS and BS.
+            self.tables.amend(
+                place,
+                draws=(*self.tables.element(place).draws[:2], ward.number("pz_mw", 0), -ward.number("qz_mvar", 0)),
+            )
+            if source := self.places.get((ward.table, ward.index)):
+                self.tables.join(source, place)
+                self.tables.join(place, source)
+                self.tables.amend(place, artificial=True)  # its source stands for the whole
         for motor in elements(self.net, "motor"):
             shaft = motor.number("pn_mech_mw") * motor.number("loading_percent", 100) * motor.number("scaling", 1)
             active = shaft / motor.number("efficiency_percent", 100)
-            self._take(motor, active, active * math.tan(math.acos(motor.number("cos_phi"))))
+            self._take("load", motor, active, active * math.tan(math.acos(motor.number("cos_phi"))))
         for table, sign in (("asymmetric_load", 1), ("asymmetric_sgen", -1)):
             for element in elements(self.net, table):
                 scale = sign * element.number("scaling", 1)
                 active, reactive = (
                     sum(element.number(name.format(phase), 0) for phase in "abc") for name in ("p_{}_mw", "q_{}_mvar")
                 )
-                self._take(element, scale * active, scale * reactive)
+                self._take("load" if sign > 0 else "sgen", element, scale * active, scale * reactive)
                 if element.in_service:
                     self.tables.doubt("the phases are added up, as in a balanced power flow", str(element))
 
-    def _take(self, element: Element, active: float, reactive: float) -> None:
-        if element.in_service:
-            self.tables.add_to_bus(element.number("bus"), pd=active, qd=reactive)
+    def _take(self, word: str, element: Entry, active: float, reactive: float) -> Place:
+        identity = element.identity(in_service=element.in_service)
+        return self.tables.add_fixed(word, identity, element.number("bus"), pd=active, qd=reactive)
