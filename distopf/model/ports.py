@@ -15,6 +15,8 @@ from distopf.model.lifted import Model
 
 QUANTITIES = ("w", "p", "q")
 _WIDENING = 2.0**-47  # of the sum of the terms' sizes: 64 roundings, from a file's decimals to the end of a range
+_SHORT_SUM = 48  # terms, whose adding that covers
+_UNDERFLOW = 2.0**-900  # far more than products can lose that are too small to hold
 
 
 class Boxes(NamedTuple):
@@ -91,29 +93,30 @@ def case_boxes(model: Model, ports: Ports) -> Boxes:
     net = model.network
     lo = np.empty((len(ports.bus), 3))
     hi = np.empty((len(ports.bus), 3))
-    lo[:, 0] = net.vmin[ports.bus] ** 2 * (1 - _WIDENING)
-    hi[:, 0] = net.vmax[ports.bus] ** 2 * (1 + _WIDENING)
+    lo[:, 0] = (net.vmin[ports.bus] ** 2 * (1 - _WIDENING) - _UNDERFLOW).clip(0)
+    hi[:, 0] = net.vmax[ports.bus] ** 2 * (1 + _WIDENING) + _UNDERFLOW
 
     carried = net.vmax[ports.bus] * (ports.current_size @ model.reach)
     carried[ports.injections :] = np.minimum(carried[ports.injections :], net.current * net.vmax[np.r_[net.f, net.t]])
-    most = np.minimum(carried, ports.rate) * (1 + _WIDENING)
+    most = np.minimum(carried, ports.rate) * (1 + _WIDENING) + _UNDERFLOW
     lo[:, 1:] = -most[:, None]
     hi[:, 1:] = most[:, None]
 
     at = slice(ports.injections)
     for quantity, part, of_matrix in ((1, np.real, real), (2, np.imag, imag)):
-        least, greatest, size = _range_of(of_matrix(ports.power[at]), *model.ranges)
+        least, greatest, size, terms = _range_of(of_matrix(ports.power[at]), *model.ranges)
         size += np.bincount(net.node, abs(part(model.demand)), net.nodes)
-        lo[at, quantity] = np.maximum(lo[at, quantity], least + part(ports.offset[at]) - _WIDENING * size)
-        hi[at, quantity] = np.minimum(hi[at, quantity], greatest + part(ports.offset[at]) + _WIDENING * size)
+        terms += np.bincount(net.node, part(model.demand) != 0, net.nodes)
+        rounding = _WIDENING * np.maximum(terms / _SHORT_SUM, 1) * size + _UNDERFLOW * (size > 0)
+        lo[at, quantity] = np.maximum(lo[at, quantity], least + part(ports.offset[at]) - rounding)
+        hi[at, quantity] = np.minimum(hi[at, quantity], greatest + part(ports.offset[at]) + rounding)
     return Boxes(np.minimum(lo, hi), hi)  # a box is empty only if the case is infeasible, and then any will do
 
 
-def _range_of(matrix: sp.csr_array, lo: Floats, hi: Floats) -> tuple[Floats, Floats, Floats]:
-    """Of each row times a vector in the box: the least, the greatest, and the size of the finite terms."""
+def _range_of(matrix: sp.csr_array, lo: Floats, hi: Floats) -> list[Floats]:
+    """Of each row times a vector in the box: the least, the greatest, the finite terms' size, and the terms' count."""
     terms = matrix.tocoo()
     terms.eliminate_zeros()
     ends = np.sort([terms.data * lo[terms.col], terms.data * hi[terms.col]], axis=0)
     sizes = np.where(np.isfinite(ends), abs(ends), 0).max(0)
-    least, greatest, size = (np.bincount(terms.row, own, matrix.shape[0]).astype(float) for own in (*ends, sizes))
-    return least, greatest, size
+    return [np.bincount(terms.row, own, matrix.shape[0]).astype(float) for own in (*ends, sizes, None)]

@@ -1,19 +1,19 @@
 """A lower bound from multipliers, by weak duality. Any multipliers give a true bound; good ones give a high one."""
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from distopf.model.arrays import Complexes, Floats, imag, real, scaled
+from distopf.model.arrays import Bools, Complexes, Floats, imag, real, scaled
 from distopf.model.lifted import Model
 from distopf.model.ports import Ports
 from distopf.proof.multipliers import Certificate
-from distopf.proof.quadratic import ROUNDING, least_value
+from distopf.proof.quadratic import least_value
+from distopf.proof.rounding import DATA_ROUNDINGS, ROUNDING, lower_sum, underflow
 
-_DATA_ROUNDINGS = 24  # from a file's decimals to a coefficient of the model, with room to spare
+_SHORT_SUM = 8  # terms, whose adding DATA_ROUNDINGS covers
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,8 @@ class _Terms:
     slope: Floats
     size: Floats
     count: Floats
+    reached: Bools  # the slopes in which a multiplier other than 0 has a part
+    largest: float  # of the numbers that multiply the case's
 
 
 class Lagrangian:
@@ -50,6 +52,7 @@ class Lagrangian:
     What results is a constant, a quadratic form in the voltages, and a sum over u. Each is bounded below on its own.
     """
 
+    @np.errstate(all="ignore")
     def __init__(
         self, model: Model, certificate: Certificate, ports: Ports | None = None, tilt: Tilt | None = None
     ) -> None:
@@ -61,15 +64,19 @@ class Lagrangian:
         slope = np.sum([part.slope for part in parts], axis=0)
         count = np.sum([part.count for part in parts], axis=0)
         size = np.sum([part.size for part in parts], axis=0)
-        # Every slope is off by at most a few roundings of the sum of its terms' sizes.
-        error = ROUNDING * (_DATA_ROUNDINGS + 2 * count) * size
+        reached = np.any([part.reached for part in parts], axis=0)
+        largest = float(np.max([part.largest for part in parts]))
+        # Every slope is off by at most a few roundings of the sum of its terms' sizes, and by what underflows.
+        error = ROUNDING * (DATA_ROUNDINGS + 2 * count + _long_sums(model)) * size + reached * underflow(largest)
 
         lifted = model.lifted
         a, b, factor = model.products
         half = sp.csc_array((slope[:lifted] * factor / 2, (b, a)), shape=(len(model.reach),) * 2)
         self.form = half + half.conj().T
-        self.constant = _lower_sum(np.concatenate([part.constants for part in parts]))
+        self.constant = lower_sum(np.concatenate([part.constants for part in parts]))
         self.constant -= error[:lifted] @ model.ranges.hi[:lifted]
+        if largest:  # for underflow in the constants, in the form and in its factor
+            self.constant -= underflow(largest) * (1 + model.reach.max()) ** 2
         if ports and len(certificate.cut):
             currents, rounding = _squared_currents(model, ports, certificate)
             self.form = sp.csc_array(self.form + currents)
@@ -79,18 +86,19 @@ class Lagrangian:
         self.dispatch_slope = slope[lifted:]
         box = (model.ranges.lo[lifted:], model.ranges.hi[lifted:])
         # One price times 1 is exact, which lets a price equal the cost of an unlimited generator.
-        exact = (count[lifted:] == 1) & (abs(dispatch.injection).sum(0) == 1)
+        exact = (count[lifted:] == 1) & _enters_whole(model)
         error = np.where(exact, 0, error[lifted:])
-        cost_error = error + ROUNDING * _DATA_ROUNDINGS * abs(dispatch.linear)
+        cost_error = error + ROUNDING * DATA_ROUNDINGS * abs(dispatch.linear)
         cost_error[exact & np.isinf(box).any(0)] = 0
         self.with_cost = _least_over_box(dispatch.square, dispatch.linear + slope[lifted:], cost_error, *box)
         self.without_cost = _least_over_box(0 * dispatch.square, slope[lifted:], error, *box)
 
+    @np.errstate(all="ignore")
     def evidence(self) -> Evidence:
         network_part, indefinite = least_value(self.form, self.model.reach)
         fixed = [self.constant, network_part]
-        bound = _lower_sum(np.r_[fixed, self.with_cost, self.model.dispatch.constant])
-        return Evidence(bound, _lower_sum(np.r_[fixed, self.without_cost]), indefinite)
+        bound = lower_sum(np.r_[fixed, self.with_cost, self.model.dispatch.constant])
+        return Evidence(bound, lower_sum(np.r_[fixed, self.without_cost]), indefinite)
 
 
 def evaluate(model: Model, certificate: Certificate, ports: Ports | None = None, tilt: Tilt | None = None) -> Evidence:
@@ -118,15 +126,19 @@ def _model_terms(model: Model, certificate: Certificate) -> _Terms:
     of_branches[model.rated] += abs(flow)
     size[: model.lifted] += (of_branches @ abs(model.flow))[: model.lifted]
     count = np.bincount(np.r_[flows.indices, model.balance.indices, rows.matrix.indices], minlength=len(slope))
-    return _Terms(np.concatenate(constants), slope, size, count.astype(float))
+    reached = _reached(flows, flow) | _reached(model.balance, price) | _reached(rows.matrix, limit)
+    largest = abs(np.r_[price, flow, limit]).max()
+    return _Terms(np.concatenate(constants), slope, size, count.astype(float), reached, largest)
 
 
 def _port_terms(model: Model, ports: Ports, certificate: Certificate, tilt: Tilt | None) -> _Terms:
     """All that is linear in the ports' w, P and Q: the planes of the cuts, and the tilt."""
     port = certificate.cuts.port
-    weights = -certificate.cut[:, None] * certificate.cuts.plane
+    multiplier = certificate.cut
+    weights = -multiplier[:, None] * certificate.cuts.plane
     if tilt:
         port = np.r_[port, tilt.port]
+        multiplier = np.r_[multiplier, tilt.weight]
         weights = np.vstack([weights, tilt.weight * np.eye(4)[tilt.quantity]])
     power = ports.power[port]
     on_power = weights[:, 1] + 1j * weights[:, 2]
@@ -137,14 +149,15 @@ def _port_terms(model: Model, ports: Ports, certificate: Certificate, tilt: Tilt
     count = np.bincount(np.r_[power.indices, bus], minlength=length)
     # An offset is the sum of a node's loads, which may cancel.
     loads = np.bincount(model.network.node, abs(model.demand), len(ports.bus))[port]
-    rounding = ROUNDING * _DATA_ROUNDINGS * abs(on_power) * loads
+    rounding = ROUNDING * DATA_ROUNDINGS * abs(on_power) * loads
     constants = [
         weights[:, 3],
         weights[:, 1] * ports.offset[port].real,
         weights[:, 2] * ports.offset[port].imag,
         -rounding,
     ]
-    return _Terms(np.concatenate(constants), slope, size, count.astype(float))
+    largest = abs(np.r_[multiplier, weights.ravel()]).max(initial=0.0)
+    return _Terms(np.concatenate(constants), slope, size, count.astype(float), _reached(power, multiplier), largest)
 
 
 def _squared_currents(model: Model, ports: Ports, certificate: Certificate) -> tuple[sp.csr_array, float]:
@@ -154,8 +167,30 @@ def _squared_currents(model: Model, ports: Ports, certificate: Certificate) -> t
     # An entry is a sum over the ports that touch its nodes. Each of a term's two factors has the data's rounding.
     touching = np.bincount(ports.current.indices, minlength=len(model.reach))
     pattern = ports.current_size.sign()
-    roundings = 2 * _DATA_ROUNDINGS + (pattern @ sp.diags_array(touching + 0.0)).max(1).toarray().ravel()
+    roundings = 2 * DATA_ROUNDINGS + (pattern @ sp.diags_array(touching + 0.0)).max(1).toarray().ravel()
+    roundings += (np.bincount(certificate.cuts.port, minlength=len(weight)) - _SHORT_SUM).clip(0)
     return matrix, float(ROUNDING * (roundings * weight) @ (ports.current_size @ model.reach) ** 2)
+
+
+def _long_sums(model: Model) -> Floats:
+    """More roundings for the slopes at crowded nodes, whose branches are summed in a balance and in the form."""
+    a, b, _ = model.products
+    crowd = np.bincount(np.r_[a, b])  # two for each bus of the node, and two for each branch end
+    more = (np.minimum(crowd[a], crowd[b]) - 2.0 * _SHORT_SUM).clip(0)
+    return np.r_[more, np.zeros(len(model.dispatch.keys))]
+
+
+def _enters_whole(model: Model) -> Bools:
+    """Per variable of u: whether some balance has it times 1 or j, with either sign."""
+    of_u = model.balance.indices >= model.lifted
+    whole = np.isin(model.balance.data[of_u], [1, -1, 1j, -1j])
+    return np.bincount(model.balance.indices[of_u] - model.lifted, whole, len(model.dispatch.keys)) > 0
+
+
+def _reached(matrix: sp.csr_array, multipliers: Complexes) -> Bools:
+    reached = np.zeros(matrix.shape[1], bool)
+    reached[matrix.indices[np.repeat(multipliers != 0, np.diff(matrix.indptr))]] = True
+    return reached
 
 
 def _size(matrix: sp.csr_array, multipliers: Complexes) -> Floats:
@@ -165,18 +200,13 @@ def _size(matrix: sp.csr_array, multipliers: Complexes) -> Floats:
 def _least_over_box(square: Floats, slope: Floats, error: Floats, lo: Floats, hi: Floats) -> Floats:
     """Each term's least square * u^2 + s * u, for u in [lo, hi] and s within `error` of `slope`."""
     values = []
-    with np.errstate(all="ignore"):
-        for s in (slope - error, slope + error):
-            downhill = np.where(s > 0, -np.inf, np.where(s < 0, np.inf, 0))
-            u = np.where(square > 0, -s / (2 * square), downhill).clip(lo, hi)
-            curved = square * u * u * (1 - ROUNDING * _DATA_ROUNDINGS)
-            values.append(np.where(np.isfinite(u), curved + s * u - ROUNDING * _DATA_ROUNDINGS * abs(s * u), -np.inf))
+    for s in (slope - error, slope + error):
+        downhill = np.where(s > 0, -np.inf, np.where(s < 0, np.inf, 0))
+        unlimited = np.where(square > 0, -s / (2 * square), downhill)
+        u = unlimited.clip(lo, hi)
+        curved = square * u * u * (1 - ROUNDING * DATA_ROUNDINGS)
+        value = curved + s * u - ROUNDING * DATA_ROUNDINGS * abs(s * u)
+        # A product with 0 is exact, unless that 0 is itself an underflow.
+        may_underflow = np.where(u == 0, (unlimited == 0) & (s != 0), (square > 0) | (s != 0))
+        values.append(np.where(np.isfinite(u), value - may_underflow * underflow(abs(u)), -np.inf))
     return np.asarray(np.minimum(*values))
-
-
-def _lower_sum(terms: Floats) -> float:
-    """Not above the true sum, whatever the terms' own rounding. math.fsum adds with one rounding in all."""
-    size = abs(terms).sum()
-    if not np.isfinite(size):
-        return -np.inf
-    return math.fsum(terms.tolist()) - ROUNDING * (_DATA_ROUNDINGS + 2) * float(size)

@@ -37,6 +37,7 @@ class Certificate:
         return cls(np.zeros(buses, complex), np.zeros(len(model.rated), complex), np.zeros(len(model.limits.lo)))
 
     def fits(self, model: Model) -> bool:
+        """Whether there is one finite multiplier for each constraint, and none for a cut is negative."""
         parts = (self.price, self.flow, self.limit, self.cut)
         rows = (model.demand, model.rated, model.limits.lo, self.cuts.port)
         shaped = all(part.shape == own.shape and np.isfinite(part).all() for part, own in zip(parts, rows, strict=True))
@@ -136,9 +137,14 @@ def _multipliers_from_json(stored: dict[str, Any]) -> Certificate:
     def numbers(name: str) -> Floats:
         return np.array(stored[name], float)
 
+    def pairs(name: str) -> Complexes:
+        if len(stored[f"{name}_p"]) != len(stored[f"{name}_q"]):
+            raise ValueError(f"{name}_p and {name}_q differ in length")
+        return numbers(f"{name}_p") + 1j * numbers(f"{name}_q")
+
     return Certificate(
-        price=numbers("price_p") + 1j * numbers("price_q"),
-        flow=numbers("flow_p") + 1j * numbers("flow_q"),
+        price=pairs("price"),
+        flow=pairs("flow"),
         limit=numbers("limit"),
         cut=numbers("cut") if "cut" in stored else np.zeros(0),
     )

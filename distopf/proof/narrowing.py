@@ -19,13 +19,16 @@ from distopf.model.ports import QUANTITIES, Boxes, Ports, build_ports, case_boxe
 from distopf.proof.certificate import Evidence, Tilt, evaluate
 from distopf.proof.multipliers import Certificate, Cuts, Probe, ProbeRound, Split
 from distopf.proof.planes import ALLOWANCE, is_valid
+from distopf.proof.rounding import underflow
 
 
 class Unproved(Exception):
     """A link of the chain does not hold."""
 
 
+@np.errstate(all="ignore")
 def prove(model: Model, certificate: Certificate) -> Evidence:
+    """What the whole certificate shows. Raises Unproved if one of its cuts, probes or splits does not hold."""
     if certificate.fits(model) and not (len(certificate.cut) or certificate.rounds or certificate.split):
         return evaluate(model, certificate)
     ports = build_ports(model)
@@ -64,10 +67,12 @@ def under_assumptions(evidence: Evidence, rounds: tuple[ProbeRound, ...]) -> Evi
 
 def proved_end(bound: float, cost: float, tilt: float) -> float:
     """If cost + tilt * x >= bound at every point, then x is at least this at those that cost no more than `cost`."""
-    return (bound - cost - ALLOWANCE * (abs(bound) + abs(cost))) / tilt
+    room = bound - cost - ALLOWANCE * (abs(bound) + abs(cost)) - underflow(0.0)
+    return room / tilt - underflow(0.0)
 
 
 def narrowed(ports: Ports, boxes: Boxes, probes: Iterable[Probe]) -> Boxes:
+    """The boxes with the probes' ends, which are not checked here."""
     return _with_ends(ports, boxes, [(probe.port, probe.quantity, probe.side, probe.end) for probe in probes])
 
 
@@ -97,9 +102,10 @@ def _check_cuts(ports: Ports, boxes: Boxes, cuts: Cuts, where: str) -> None:
 
 
 def check_probe(model: Model, ports: Ports, probe: Probe, cost: float) -> None:
+    """Raises Unproved unless the probe's multipliers prove its end. Its cuts are the round's to check."""
     name = f"a probe of {QUANTITIES[probe.quantity]} at port {probe.port}"
-    in_order = 0 < probe.tilt < math.inf and math.isfinite(cost) and probe.port < len(ports.bus)
-    if not (in_order and probe.certificate.fits(model)):
+    in_order = 0 < probe.tilt < math.inf and math.isfinite(cost) and math.isfinite(probe.end)
+    if not (in_order and probe.port < len(ports.bus) and probe.certificate.fits(model)):
         raise Unproved(f"{name} does not fit the case")
     evidence = evaluate(model, probe.certificate, ports, Tilt(probe.port, probe.quantity, probe.side * probe.tilt))
     if not probe.side * probe.end <= proved_end(evidence.bound, cost, probe.tilt):

@@ -5,16 +5,17 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from distopf.model.arrays import Floats
-
-ROUNDING = 2.0**-53
+from distopf.proof.rounding import ROUNDING
 
 
 def least_value(S: sp.csc_array, reach: Floats) -> tuple[float, bool]:
     """A number that V^H S V never falls below when |V| <= reach, and whether S seemed indefinite.
 
     For any matrix L, V^H S V >= V^H (S - L L^H) V >= -reach' |S - L L^H| reach. So the factorization that
-    supplies L need not be trusted: it only decides how close to 0 the answer is.
+    supplies L need not be trusted: it only decides how close to 0 the answer is. Underflow is the caller's to allow for.
     """
+    if not np.isfinite(S.data).all():
+        return -np.inf, True
     L, indefinite = _square_root(S)
     leftover = reach @ (abs(S - L @ L.conj().T) @ reach)
     terms = np.bincount(L.indices, minlength=len(reach))
