@@ -17,6 +17,7 @@ from distopf.output.report import report_page
 from distopf.output.summary import summary
 from distopf.records.record import Record, record_from
 from distopf.records.state import State
+from distopf.records.strict import parse
 
 _INDEX = {"bus": ["id"], "gen": ["bus"], "branch": ["from", "to"], "dcline": ["from", "to"]}
 _LABELS = ("in_service", "name", "element", "index")
@@ -73,12 +74,8 @@ class Result(Record):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Result":
-        try:
-            stored = json.loads(decode(read_bytes(Path(path), _MOST_BYTES), str(path)))
-        except json.JSONDecodeError as error:
-            raise InputError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}") from None
-        except RecursionError:
-            raise InputError(f"{path}: nested too deep to be a distopf result") from None
+        """Read a result of any release. Anything but strict JSON that fits the schema is an InputError."""
+        stored = parse(decode(read_bytes(Path(path), _MOST_BYTES), str(path)), str(path))
         return record_from(cls, stored, str(path))
 
     def __str__(self) -> str:

@@ -55,8 +55,21 @@ def power_surplus(net: Network, dispatch: Dispatch, point: OperatingPoint) -> Co
     return surplus
 
 
+def branch_angles(net: Network, point: OperatingPoint) -> Floats:
+    """The angle across each branch, without whole turns: within half a turn of its shift, or of the limit next to it."""
+    allows_any = (net.amin <= -np.pi) & (net.amax >= np.pi)
+    centre = np.where(allows_any, 0, np.angle(net.tap).clip(net.amin, net.amax))
+    across = point.va[net.f] - point.va[net.t]
+    return across - 2 * np.pi * np.round((across - centre) / (2 * np.pi))
+
+
 def violations(net: Network, dispatch: Dispatch, point: OperatingPoint) -> dict[str, float]:
-    """The worst violation of each family of constraints. One that is not a number counts as infinite."""
+    """The worst violation of each family of constraints."""
+    return {name: float(sizes.max(initial=0.0)) for name, sizes in excesses(net, dispatch, point).items()}
+
+
+def excesses(net: Network, dispatch: Dispatch, point: OperatingPoint) -> dict[str, Floats]:
+    """By family, how far each constraint is violated, or 0. What is not a number counts as infinite."""
     with np.errstate(all="ignore"):
         V = point.voltages
         u = dispatch.settled(point.u)
@@ -70,10 +83,10 @@ def violations(net: Network, dispatch: Dispatch, point: OperatingPoint) -> dict[
                 _outside(u, dispatch.lo, dispatch.hi), _outside(side.matrix @ u, side.lo, side.hi)
             ],
             "flow limits": np.r_[flows - np.tile(net.rate, 2), (currents - net.current)[np.isfinite(net.current)]],
-            "angle limits": _outside(point.va[net.f] - point.va[net.t], net.amin, net.amax),
+            "angle limits": _outside(branch_angles(net, point), net.amin, net.amax),
             "zero-impedance voltages": abs(V[net.f] - net.tap * V[net.t])[net.ties],
         }
-    return {name: float(np.where(np.isnan(values), np.inf, values).max(initial=0.0)) for name, values in found.items()}
+    return {name: np.where(np.isnan(values), np.inf, values).clip(0) for name, values in found.items()}
 
 
 def _outside(values: Floats, lo: Floats, hi: Floats) -> Floats:

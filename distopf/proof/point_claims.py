@@ -1,23 +1,26 @@
 """Checking a result's tables, and the operating point in them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
 from distopf.cases.case import Case
 from distopf.model.arrays import Kind
 from distopf.model.lifted import Model
+from distopf.options import Options
 from distopf.proof.feasibility import OperatingPoint, branch_flows, loadings, violations
-from distopf.proof.stored import SOLUTION_COLUMNS, Columns, arriving, repeated_columns
-from distopf.proof.tolerances import Allowances, broken
+from distopf.proof.stored import SOLUTION_COLUMNS, Columns, arriving, columns_of_result, point_from, repeated_columns
+from distopf.proof.tolerances import AGREEMENT, Allowances, allowances, broken, under_ceilings
 from distopf.proof.verification import Check
-from distopf.records.record import Record
+
+Tables = Mapping[str, Any]  # the rows of bus, gen, branch and dcline, as a result holds them
 
 
-def check_tables(case: Case, result: Record, has_point: bool) -> Check:
+def check_tables(case: Case, tables: Tables, has_point: bool) -> Check:
     """What the tables repeat is the case's. Idle rows hold zeros, and without a point there are no values at all."""
     for table, solution in SOLUTION_COLUMNS.items():
-        rows = getattr(result, table)
+        rows = tables.get(table, ())
         for key, expected in repeated_columns(case, table).items():
             if [row[key] for row in rows] != expected:
                 return Check("tables", False, f"the column '{key}' of {table} is not the case's")
@@ -29,6 +32,21 @@ def check_tables(case: Case, result: Record, has_point: bool) -> Check:
                 reason = "is out of service" if has_point else "belongs to no point"
                 return Check("tables", False, f"{table} row {number} has values, though it {reason}")
     return Check("tables", True, "their rows, limits and statuses are the case's")
+
+
+def check_point(
+    case: Case, model: Model, tables: Tables, max_violation: float | None, options: Options, asked: Mapping[str, float]
+) -> Iterator[Check]:
+    """The point in tables that `check_tables` has passed. `asked` has the tolerances of the person verifying."""
+    point = point_from(model, columns_of_result(tables))
+    base = model.network.base
+    yield check_feasibility(model, point, allowances(under_ceilings(options, asked), base), allowances(options, base))
+    yield from check_listing(case, model, point, tables, max_violation)
+
+
+def check_objective(claimed: float, cost: float, unit: float) -> Check:
+    agrees = bool(np.isfinite(cost)) and abs(cost - claimed) <= AGREEMENT * max(abs(cost), unit)
+    return Check("objective", agrees, f"{claimed:.10g} is claimed, and the point costs {cost:.10g}")
 
 
 def check_feasibility(model: Model, point: OperatingPoint, allowed: Allowances, stated: Allowances) -> Check:
@@ -44,13 +62,16 @@ def check_feasibility(model: Model, point: OperatingPoint, allowed: Allowances, 
     return Check("feasibility", not failing, detail)
 
 
-def check_listing(case: Case, model: Model, point: OperatingPoint, columns: Columns, result: Record) -> Iterator[Check]:
+def check_listing(
+    case: Case, model: Model, point: OperatingPoint, tables: Tables, max_violation: float | None
+) -> Iterator[Check]:
     """The figures that follow from the point."""
     net = model.network
     dispatch = model.dispatch
+    columns = columns_of_result(tables)
     # Angles went through degrees, and a last digit of an angle times a large admittance is a small power.
     slack = 1e-9 + 1e-14 * abs(net.series).max(initial=0.0)
-    stated = float(result.max_violation if result.max_violation is not None else np.nan)
+    stated = np.nan if max_violation is None else max_violation
     worst = max(violations(net, dispatch, point).values())
     yield Check("max violation", bool(abs(worst - stated) <= slack), f"{stated:.2g} is stated, and it is {worst:.2g}")
 
@@ -62,11 +83,11 @@ def check_listing(case: Case, model: Model, point: OperatingPoint, columns: Colu
         unexplained[dispatch.rows(Kind.DC_P)] / net.base,
     ]
     error = abs(np.concatenate(errors)).max(initial=0.0)
-    if any("loading" in row for row in result.branch):
-        expected = np.zeros(len(result.branch))
+    if any("loading" in row for row in tables["branch"]):
+        expected = np.zeros(len(tables["branch"]))
         expected[net.branch_rows] = loadings(net, dispatch, point)
         expected[np.isnan(columns["branch", "pf"])] = np.nan
-        stated_loadings = np.array([row["loading"] for row in result.branch], float)
+        stated_loadings = np.array([row["loading"] for row in tables["branch"]], float)
         holds = np.allclose(stated_loadings, expected, rtol=1e-6, atol=1e-3, equal_nan=True)
         yield Check("loadings", holds, "they must be the flows' over the limits")
     yield Check("flows", bool(error <= slack), f"the listed flows are within {error:.2g} p.u. of the voltages'")

@@ -48,14 +48,16 @@ def repeated_columns(case: Case, table: str) -> dict[str, list[Any]]:
 
 
 def columns_of_result(tables: Mapping[str, Any]) -> Columns:
+    """The columns of the solution, by table and key. A null is NaN."""
     return {
-        (name, key): np.array([row[key] for row in tables[name]], float)
+        (name, key): np.array([row[key] for row in tables.get(name, ())], float)
         for name, keys in SOLUTION_COLUMNS.items()
         for key in keys
     }
 
 
 def columns_of_case(case: Case) -> Columns:
+    """The same from a solved case. A column that it lacks holds zeros."""
     padded = {name: np.pad(getattr(case, name), ((0, 0), (0, Branch.QT))) for name in SOLUTION_COLUMNS}
     return {
         (name, key): padded[name][:, column] for name, keys in SOLUTION_COLUMNS.items() for key, column in keys.items()
@@ -68,12 +70,14 @@ def arriving(case: Case, sent: Floats) -> Floats:
 
 
 def point_from(model: Model, columns: Columns) -> OperatingPoint:
+    """What is in service, in per unit."""
     net = model.network
     dispatch = model.dispatch
     u = np.zeros(len(dispatch.keys))
     for kind, source in _DISPATCH.items():
         u[dispatch.of(kind)] = columns[source][dispatch.rows(kind)] / net.base
-    point = OperatingPoint(columns["bus", "vm"][net.bus_rows], np.deg2rad(columns["bus", "va"][net.bus_rows]), u)
+    degrees = np.fmod(columns["bus", "va"][net.bus_rows], 360)  # exact, where the radians of many turns are not
+    point = OperatingPoint(columns["bus", "vm"][net.bus_rows], np.deg2rad(degrees), u)
     # Voltages do not fix the flow through a zero impedance, so that alone is taken from the branch table.
     stated = (columns["branch", "pf"] + 1j * columns["branch", "qf"])[net.branch_rows] / net.base
     through = (stated - branch_flows(net, dispatch, point)[0])[net.ties]

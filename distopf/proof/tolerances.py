@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from distopf.model.arrays import Complexes
 from distopf.model.lifted import Model
 from distopf.options import Options
-from distopf.proof.feasibility import OperatingPoint, power_surplus, violations
+from distopf.proof.feasibility import OperatingPoint, excesses, power_surplus, violations
 
+AGREEMENT = 1e-9  # relative: two machines' rounding of the same sums
 # The loosest tolerances that a result may set for itself. The last three are the Laplacian loop's defaults.
 CEILINGS = {"feasibility_tol": 1e-4, "injection_tol": 1.0, "flow_tol": 1.0, "voltage_tol": 5e-4}
-# On a feeder every load can be under 1 MVA, so the buses' mismatches must not add up to much of the load either.
+# On a feeder every load can be under 1 MVA, so the violations must not add up to much of the load either.
 _UNSERVED_SHARE = 0.05
 
 Allowances = dict[str, float]
@@ -46,9 +48,26 @@ def broken(model: Model, point: OperatingPoint, allowed: Allowances) -> dict[str
     """The families that the point violates by more than is allowed, with the violations."""
     found = violations(model.network, model.dispatch, point)
     failing = {name: worst for name, worst in found.items() if not worst <= allowed[name]}
-    with np.errstate(all="ignore"):
-        unserved = abs(power_surplus(model.network, model.dispatch, point).real.sum())
-        served = abs(model.demand).sum() + abs(model.dispatch.injection @ point.u).sum()
-    if not failing and unserved > _UNSERVED_SHARE * served + CEILINGS["feasibility_tol"]:
-        failing["the balance of the whole network"] = float(unserved)
-    return failing
+    return failing or _too_much_in_all(model, point)
+
+
+def _too_much_in_all(model: Model, point: OperatingPoint) -> dict[str, float]:
+    """Sizes are added, so nothing cancels. Active power is also taken alone, so no reactive flow can cover for it."""
+    net = model.network
+    dispatch = model.dispatch
+    mismatch = power_surplus(net, dispatch, point)
+    excess = excesses(net, dispatch, point)
+    moved = np.r_[model.demand, dispatch.injection @ point.u]
+    most = _most_in_all(moved, model.demand)
+    sums = {
+        "the balance of the whole network": (abs(mismatch).sum(), most),
+        "the active balance of the whole network": (abs(mismatch.real).sum(), _most_in_all(moved.real, net.load.real)),
+        "all generator limits together": (excess["generator limits"].sum(), most),
+        "all flow limits together": (excess["flow limits"].sum(), most),
+    }
+    return {name: float(total) for name, (total, allowed) in sums.items() if not total <= allowed}
+
+
+def _most_in_all(moved: Complexes, loads: Complexes) -> float:
+    floor = Options.feasibility_tol if loads.any() else CEILINGS["feasibility_tol"]
+    return float(_UNSERVED_SHARE * abs(moved).sum() + floor)

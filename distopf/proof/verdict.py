@@ -3,9 +3,12 @@
 import re
 
 from distopf.options import Options
+from distopf.proof.gap import HAIR
+from distopf.records.record import Status
 from distopf.wording import percent
 
 NOT_CONVERGED = "the relaxation did not converge; the bound, if there is one, is true but may be weak"
+_NO_LOAD = 1e-6  # a factor on all loads that counts as 0
 _CLAIM = re.compile(r"feasible|optim(?:al|um)|within|certif|prove|proof|solved|verified|gap|bound", re.IGNORECASE)
 
 
@@ -35,6 +38,16 @@ def claims_nothing(message: str) -> bool:
 
 def margin_gap(factor: float | None, ceiling: float | None) -> float | None:
     return (ceiling - factor) / ceiling if factor is not None and ceiling else None
+
+
+def margin_status(factor: float | None, ceiling: float | None, delta: float) -> Status | None:
+    """For a run that reached its end. None means that the ceiling proves the point not to be feasible after all."""
+    if factor is None:
+        return "infeasible" if ceiling is None else "bound_only"
+    if ceiling is not None and factor > ceiling * (1 + HAIR) + _NO_LOAD:
+        return None
+    gap = margin_gap(factor, ceiling)
+    return "solved" if gap is not None and gap <= delta else "feasible"
 
 
 def margin_message(status: str, delta: float) -> str:

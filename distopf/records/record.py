@@ -4,10 +4,10 @@ from dataclasses import KW_ONLY, MISSING, dataclass, field, fields
 from typing import Any, Literal, TypeVar
 
 from distopf.errors import InputError
-from distopf.records.rows import BranchRow, BusRow, Cause, DcLineRow, GapPlace, GenRow, Outage
+from distopf.records.rows import BranchRow, BusRow, Cause, DcLineRow, GapPlace, GenRow, Outage, Scenario
+from distopf.records.strict import check_result
 
-FORMAT_VERSION = 2
-_OPENED_VERSIONS = (1, 2)  # what a later version added has a default, so an earlier one needs no migration
+FORMAT_VERSION = 3  # what a later version added has a default, so an earlier one needs no migration
 
 Status = Literal["solved", "feasible", "infeasible", "bound_only", "stopped", "failed"]
 Rows = list[dict[str, Any]]
@@ -48,6 +48,7 @@ class Record:
     gap_places: list[GapPlace] = field(default_factory=list)
     causes: list[Cause] = field(default_factory=list)
     outage: Outage | None = None
+    scenario: Scenario | None = None
     load_factor: float | None = None
     load_factor_bound: float | None = None
 
@@ -68,11 +69,18 @@ AnyRecord = TypeVar("AnyRecord", bound=Record)
 
 
 def record_from(kind: type[AnyRecord], stored: Any, name: str) -> AnyRecord:
+    """`name` says where `stored` is from, for errors."""
+    check_record(stored, name)
+    return kind(**stored)
+
+
+def check_record(stored: Any, name: str) -> None:
+    """Raises InputError unless this is a whole result, in a format that can be opened, with nothing else in it."""
     if not isinstance(stored, dict) or "format_version" not in stored:
         raise InputError(f"{name}: not a distopf result")
-    if stored["format_version"] not in _OPENED_VERSIONS:
+    if isinstance(stored["format_version"], int) and stored["format_version"] > FORMAT_VERSION:
         raise InputError(f"{name}: has format version {stored['format_version']}, which needs a newer distopf")
     needed = [item.name for item in fields(Record) if item.default is MISSING and item.default_factory is MISSING]
     if missing := [key for key in needed if key not in stored]:
         raise InputError(f"{name}: not a whole distopf result: it lacks {', '.join(missing[:4])}")
-    return kind(**{item.name: stored[item.name] for item in fields(Record) if item.name in stored})
+    check_result(stored, name)

@@ -86,5 +86,14 @@ class Cause(TypedDict):
 
 
 class Outage(TypedDict):
-    element: str  # "branch" or "gen"
+    element: str  # such as "branch" or "gen"
     row: int  # from 1
+
+
+class Scenario(TypedDict):
+    """It has either a factor, or both lists."""
+
+    name: str
+    factor: NotRequired[float]  # on all loads
+    pd: NotRequired[list[float]]  # MW, for each row of the bus table
+    qd: NotRequired[list[float]]
