@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from distopf.columns import Branch, Bus
+from distopf.model.named_limits import table_place
 from distopf.model.ports import build_ports
-from distopf.model.study import Study
 from distopf.records.rows import GapPlace
 from distopf.relaxation.phantom import measure_phantom
 from distopf.relaxation.solving import Solution
@@ -13,7 +12,7 @@ _LISTED = 5  # of the buses, and of the branches
 _NEGLIGIBLE = 1e-3  # of the largest
 
 
-def gap_places(study: Study, solution: Solution) -> list[GapPlace]:
+def gap_places(solution: Solution) -> list[GapPlace]:
     """The most phantom current first, measured as the power that it would take in the port's own impedance."""
     if solution.iterate is None:
         return []
@@ -23,16 +22,14 @@ def gap_places(study: Study, solution: Solution) -> list[GapPlace]:
     power = net.base * measure_phantom(relaxation, ports, solution.iterate.point.x).current / ports.admittance
     at_buses = power[: ports.injections]
     in_branches = power[ports.injections :].reshape(2, -1).max(0)
+    grid = relaxation.model.grid
     places: list[GapPlace] = []
-    for node in np.argsort(-at_buses)[:_LISTED]:
-        row = int(net.bus_rows[ports.bus[node]])
-        number = int(study.case.bus[row, Bus.BUS_I])
-        places.append({"element": "bus", "row": row + 1, "bus": number, "to_bus": None, "mva": float(at_buses[node])})
-    for line in np.argsort(-in_branches)[:_LISTED]:
-        row = int(net.branch_rows[line])
-        first, second = study.case.branch[row, [Branch.F_BUS, Branch.T_BUS]].astype(int).tolist()
-        places.append(
-            {"element": "branch", "row": row + 1, "bus": first, "to_bus": second, "mva": float(in_branches[line])}
-        )
+    for table, rows, mva in (
+        ("bus", net.bus_rows[ports.bus[: ports.injections]], at_buses),
+        ("branch", net.branch_rows, in_branches),
+    ):
+        for i in np.argsort(-mva)[:_LISTED].tolist():
+            if place := table_place(grid, table, int(rows[i])):
+                places.append({**place, "mva": float(mva[i])})
     places.sort(key=lambda place: -place["mva"])
     return [place for place in places if place["mva"] > _NEGLIGIBLE * places[0]["mva"]]

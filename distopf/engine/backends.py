@@ -8,7 +8,8 @@ from typing import Any, Protocol
 from threadpoolctl import threadpool_limits
 
 from distopf.engine.machine import threads_for
-from distopf.engine.monitor import Run
+from distopf.engine.monitor import Monitor
+from distopf.options import Options
 from distopf.solvers.admm.coordinator import Admm
 from distopf.solvers.admm.exchange import Exchange
 from distopf.solvers.admm.team import Team, ThreadTeam
@@ -25,6 +26,8 @@ Task = Callable[[Backend, Any], Any]  # does one job with a backend of its own
 class Memory(Protocol):
     """A checkpoint."""
 
+    tree: CliqueTree | None
+
     def begin(self, tree: CliqueTree, backend: Backend) -> Backend: ...
 
     def remembered(self, problem: Problem, jobs: Sequence[Any], work: Callable[[], list[Any]]) -> list[Any]: ...
@@ -37,8 +40,11 @@ def thread_count(cover: Cover) -> int:
 
 
 class Engine:
-    def __init__(self, run: Run, memory: Memory | None) -> None:
-        self.run = run
+    """What solves: it shows progress and hears a stop through its monitor."""
+
+    def __init__(self, options: Options, monitor: Monitor, memory: Memory | None) -> None:
+        self.options = options
+        self.monitor = monitor
         self.memory = memory
         self.stack = ExitStack()
         self.exchange: Exchange | None = None
@@ -47,10 +53,12 @@ class Engine:
 
     def backend_for(self, cover: Cover) -> Backend:
         """Started at the first call, when the size of the problem is known."""
-        options = self.run.options
+        options = self.options
         if self.backend is None:
-            with self.run.clock.paused():
-                self.solver = self._admm(cover) if options.backend == "admm" else _reference(self.run)
+            with self.monitor.clock.paused():
+                self.solver = (
+                    self._admm(cover) if options.backend == "admm" else _reference(options.backend, self.monitor.clock)
+                )
             self.backend = self.memory.begin(cover.tree, self.solver) if self.memory else self.solver
         team = self.exchange and self.exchange.team
         if (
@@ -60,7 +68,7 @@ class Engine:
             and team.grow(thread_count(cover))
         ):
             self.exchange.reset()
-            self.run.statistics["workers"] = len(team)
+            self.monitor.statistics["workers"] = len(team)
         return self.backend
 
     def side_by_side(self, task: Task, problem: Problem) -> Callable[..., list[Any]]:
@@ -77,10 +85,10 @@ class Engine:
                 return [task(self.solver, job) for job in jobs]
             team = self.exchange.team
             if not held:
-                team.hold(partial(_with_own_backend, task, self.run.options.device))
+                team.hold(partial(_with_own_backend, task, self.options.device))
                 held = True
             workers = len(team)
-            outcomes = team.work_through(jobs, self.run.check)
+            outcomes = team.work_through(jobs, self.monitor.check)
             if len(team) < workers:
                 self.exchange.reset()
             return outcomes
@@ -94,23 +102,23 @@ class Engine:
         return do
 
     def close(self) -> None:
-        with self.run.clock.paused():
+        with self.monitor.clock.paused():
             self.stack.close()
 
     def _admm(self, cover: Cover) -> Backend:
-        run = self.run
-        options = run.options
+        monitor = self.monitor
+        options = self.options
         team: Team
         if options.workers or options.address:
             from distopf.cluster.actors import ray_team
 
-            team = self.stack.enter_context(ray_team(options.workers, options.address, options.device, run.check))
+            team = self.stack.enter_context(ray_team(options.workers, options.address, options.device, monitor.check))
         else:
             threads = thread_count(cover) if options.device == "cpu" else 1
             team = self.stack.enter_context(closing(ThreadTeam(threads, options.device)))
         self.stack.enter_context(threadpool_limits(1))
-        self.exchange = Exchange(team, run.clock)
-        run.statistics |= {"workers": len(team), "calls": self.exchange.traffic.totals}
+        self.exchange = Exchange(team, monitor.clock)
+        monitor.statistics |= {"workers": len(team), "calls": self.exchange.traffic.totals}
         return Admm(self.exchange)
 
 
@@ -118,11 +126,11 @@ def _with_own_backend(task: Task, platform: str, check: Callable[[], None]) -> C
     return partial(task, Admm(Exchange(ThreadTeam(1, platform), Clock(check))))
 
 
-def _reference(run: Run) -> Backend:
+def _reference(name: str, clock: Clock) -> Backend:
     from distopf.solvers.reference.clarabel_backend import Clarabel
     from distopf.solvers.reference.mosek_backend import Mosek
     from distopf.solvers.reference.scs_backend import Scs
 
-    if run.options.backend == "scs":
-        return Scs(run.clock)
-    return Mosek(run.clock) if run.options.backend == "mosek" else Clarabel(run.clock)
+    if name == "scs":
+        return Scs(clock)
+    return Mosek(clock) if name == "mosek" else Clarabel(clock)

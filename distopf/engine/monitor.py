@@ -26,9 +26,12 @@ class Interruption(NamedTuple):
     reason: str
 
 
-class Run:
+class Monitor:
+    """Only what shows progress or hears a stop gets one. `quietly` is for one run of many, which logs nothing."""
+
     def __init__(self, options: Options, quietly: bool = False) -> None:
-        self.options = options
+        self.time_limit = math.inf if options.time_limit is None else options.time_limit
+        self.callback = options.callback
         self.log = (lambda *_: None) if quietly else logger.log
         self.began = time.perf_counter()
         self.clock = Clock(self.check, self.remaining, self.note)
@@ -38,15 +41,13 @@ class Run:
         self.history: list[Progress] = []
         self.notes: list[str] = []
         self.statistics: dict[str, Any] = {}
-        self.has_current_cuts = True  # not when it goes on from a checkpoint that was written without them
-        self.shows_bounds = True  # not while they are for a network that only supplies a start
+        self.shows_bounds = True
 
     def elapsed(self) -> float:
         return time.perf_counter() - self.began
 
     def remaining(self) -> float:
-        limit = math.inf if self.options.time_limit is None else self.options.time_limit
-        return 0.0 if self.stop_reason or self.interruption else max(limit - self.elapsed(), 0.0)
+        return 0.0 if self.stop_reason or self.interruption else max(self.time_limit - self.elapsed(), 0.0)
 
     def check(self) -> None:
         if self.remaining() <= 0:
@@ -63,6 +64,16 @@ class Run:
             self.interruption = self.interruption or Interruption("failed", "out of memory")
         except SolverFailed as reason:
             self.interruption = self.interruption or Interruption("failed", str(reason))
+
+    @contextmanager
+    def hiding_bounds(self) -> Iterator[None]:
+        """For solves whose bounds are not the study's, as those of a merged network or of a pocket."""
+        before = self.shows_bounds
+        self.shows_bounds = False
+        try:
+            yield
+        finally:
+            self.shows_bounds = before
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -90,7 +101,7 @@ class Run:
         )
         self.history.append(progress)
         self.log(logging.INFO, "%s", progress)
-        if self.options.callback and self.options.callback(progress) is True:
+        if self.callback and self.callback(progress) is True:
             self.stop_reason = "the callback asked to stop"
 
     @contextmanager
@@ -101,10 +112,10 @@ class Run:
             if self.stop_reason:
                 raise KeyboardInterrupt
             self.stop_reason = f"interrupted by {signal.Signals(number).name}"
-            if isinstance(outer := getattr(before[signal.Signals(number)], "run", None), Run):
+            if isinstance(outer := getattr(before[signal.Signals(number)], "monitor", None), Monitor):
                 outer.stop_reason = self.stop_reason  # a batch of scenarios stops with its current one
 
-        request_stop.run = self  # type: ignore[attr-defined]
+        request_stop.monitor = self  # type: ignore[attr-defined]
         numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
         before = {number: signal.signal(number, request_stop) for number in numbers}
         try:
@@ -112,6 +123,14 @@ class Run:
         finally:
             for number, handler in before.items():
                 signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+
+class Run(Monitor):
+    """The monitor of a batch of runs, with the options that each is given."""
+
+    def __init__(self, options: Options) -> None:
+        super().__init__(options)
+        self.options = options
 
 
 def _known(value: float | None) -> float | None:

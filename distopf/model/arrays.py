@@ -15,14 +15,18 @@ Complexes = NDArray[Any]  # NumPy's stubs do not follow a real array times 1j
 
 
 class Kind(IntEnum):
-    """What a variable or constraint is. Saved states hold these numbers, so they never change."""
+    """What a variable or constraint is. Saved states hold these numbers, so they never change.
+
+    A family whose keys no other code reads may keep a number of its own, from 64 to 255.
+    """
 
     W, PG, QG, DC_P, DC_QF, DC_QT, TIE_P, TIE_Q, PIECEWISE, SQUARE, CAP = range(11)
     BALANCE_P, BALANCE_Q, VOLTAGE, FLOW, ANGLE, POWER_FACTOR, CAPABILITY, SEGMENT, CUT, CLIQUE = range(11, 21)
     PART_OF_CLIQUE, CURRENT_CUT, ELASTIC, CURRENT_LIMIT, LOAD_FACTOR = range(21, 26)
+    CHARGE, DISCHARGE, STORE_Q, ENERGY, ENERGY_BALANCE, STORE_REACTIVE, STORE_POWER, RAMP = range(26, 34)
 
 
-def keys(kind: Kind, rows: ArrayLike, part: ArrayLike = 0) -> Ints:
+def keys(kind: int, rows: ArrayLike, part: ArrayLike = 0) -> Ints:
     """Names that last when loads, limits or statuses change: a kind, a row of the case, and a part of it."""
     return (int(kind) << 54) + (np.asarray(part, np.int64) << 27) + np.asarray(rows, np.int64)
 

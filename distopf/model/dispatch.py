@@ -1,5 +1,7 @@
-"""Every variable that is not a voltage, with its limits and its cost, in per unit."""
+"""Every variable that is not a voltage, with its range and its cost, in per unit."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -7,18 +9,46 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from distopf.cases.case import Case, bus_rows
-from distopf.cases.checks import LARGEST, in_service, refuse
-from distopf.columns import DcLine, Gen
-from distopf.model.arrays import Complexes, Floats, Ints, Kind, Limits, keys, kind_of, limits, picks, row_of, stacked
-from distopf.model.costs import Curve, check_cost_tables, read_curve
+from distopf.cases.checks import LARGEST
+from distopf.model.arrays import Bools, Complexes, Floats, Ints, Kind, Limits, kind_of, limits, picks, row_of
+from distopf.model.meaning import Meaning
 from distopf.model.network import Network
-from distopf.model.operating_charts import capability_curves, power_factors
+
+
+@dataclass(frozen=True)
+class Variables:
+    """A family's variables of one kind."""
+
+    keys: Ints
+    bus: Ints  # where each sits
+    lo: Floats
+    hi: Floats
+    injection: sp.sparray  # the complex power that each bus gets, per unit of each variable
+    meaning: Meaning | None = None  # of their ranges
+    standing_loss: Complexes | float = 0.0  # per bus, whatever their values
+    is_spanning: bool = False  # whether each enters equalities all over its copy of the grid
+
+
+class Cost(NamedTuple):
+    """square * u^2 + linear * u + constant, for each of these places in u."""
+
+    places: Ints
+    linear: Floats | float
+    square: Floats | float = 0.0
+    constant: Floats | float = 0.0
+
+
+def powers(
+    net: Network, names: Ints, bus: Ints, injected: complex, ranges: Floats, meaning: Meaning | None = None
+) -> Variables:
+    """Variables that each inject at their own bus. `ranges` has a row for each, in MW or MVAr."""
+    lo, hi = np.where(abs(ranges) > LARGEST, np.copysign(np.inf, ranges), ranges).T / net.base
+    return Variables(names, bus, lo, hi, picks(bus, net.buses, complex(injected)).T, meaning)
 
 
 @dataclass(frozen=True)
 class Dispatch:
-    """The vector u: generators' outputs, DC lines' and ties' flows, and one variable per piecewise-linear cost."""
+    """The vector u: all the families' variables, end to end."""
 
     keys: Ints
     bus: Ints  # where each variable sits
@@ -26,10 +56,37 @@ class Dispatch:
     hi: Floats
     injection: sp.csr_array  # complex: buses get injection @ u - standing_loss; ties are branches, so not here
     standing_loss: Complexes
-    limits: Limits
+    is_spanning: Bools
+    limits: Limits  # those on u alone
     square: Floats  # the cost is square @ u^2 + linear @ u + constant
     linear: Floats
-    constant: float
+    constants: Floats  # each variable's part of the constant
+
+    @classmethod
+    def joined(cls, groups: Sequence[Variables]) -> "Dispatch":
+        """As yet with no limits and no cost."""
+        parts = ("keys", "bus", "lo", "hi")
+        names, bus, lo, hi = (np.concatenate([getattr(own, part) for own in groups]) for part in parts)
+        injection = sp.hstack([own.injection for own in groups], format="csr", dtype=complex)
+        injection.eliminate_zeros()
+        injection.sort_indices()
+        return cls(
+            keys=names,
+            bus=bus,
+            lo=lo,
+            hi=hi,
+            injection=injection,
+            standing_loss=np.zeros(injection.shape[0], complex) + sum(own.standing_loss for own in groups),
+            is_spanning=np.repeat([own.is_spanning for own in groups], [len(own.keys) for own in groups]),
+            limits=limits(sp.csr_array((0, len(names))), 0, 0, names[:0]),
+            square=np.zeros(len(names)),
+            linear=np.zeros(len(names)),
+            constants=np.zeros(len(names)),
+        )
+
+    @cached_property
+    def constant(self) -> float:
+        return math.fsum(self.constants.tolist())
 
     @cached_property
     def unit(self) -> float:
@@ -37,12 +94,23 @@ class Dispatch:
         marginal = abs(self.linear) + self.square
         return float(np.median(marginal[marginal > 0])) if marginal.any() else 1.0
 
-    def of(self, kind: Kind) -> Ints:
+    def of(self, kind: int) -> Ints:
         return np.flatnonzero(kind_of(self.keys) == kind)
 
-    def rows(self, kind: Kind) -> Ints:
+    def rows(self, kind: int) -> Ints:
         """The case's rows that the variables of a kind belong to."""
         return row_of(self.keys[self.of(kind)])
+
+    def find(self, names: Ints) -> Ints:
+        """Where the variables with these keys stand, or -1."""
+        if not len(self.keys):
+            return np.full(np.shape(names), -1)
+        places = self._by_key[np.searchsorted(self.keys, names, sorter=self._by_key).clip(max=len(self.keys) - 1)]
+        return np.where(self.keys[places] == names, places, -1)
+
+    @cached_property
+    def _by_key(self) -> Ints:
+        return np.argsort(self.keys)
 
     def settled(self, u: Floats) -> Floats:
         """u with each piecewise-linear cost's variable on its curve."""
@@ -59,6 +127,11 @@ class Dispatch:
         u = self.settled(u)
         return float((self.square * u + self.linear) @ u + self.constant)
 
+    def costs(self, u: Floats) -> Floats:
+        """Each variable's part of the cost."""
+        u = self.settled(u)
+        return (self.square * u + self.linear) * u + self.constants
+
     def marginal_costs(self, u: Floats) -> Floats:
         """A slope of the cost in each power, at u."""
         costs = self.of(Kind.PIECEWISE)
@@ -68,110 +141,3 @@ class Dispatch:
         by_slack = np.lexsort((slack, curve))
         highest = segments[by_slack[np.unique(curve[by_slack], return_index=True)[1]]]
         return 2 * self.square * u + self.linear - self.limits.matrix[highest].T @ self.linear[costs]
-
-
-class _Powers(NamedTuple):
-    """One kind of variable, a row each."""
-
-    keys: Ints
-    bus: Ints
-    injected: complex  # at that bus, per unit of the variable
-    ranges: Floats  # MW or MVAr
-
-
-def build_dispatch(case: Case, network: Network, objective: str) -> Dispatch:
-    gens = np.flatnonzero(in_service(case, "gen"))
-    links = np.flatnonzero(in_service(case, "dcline"))
-    families = _families(case, network, gens, links)
-    names = np.concatenate([family.keys for family in families])
-    bus = np.concatenate([family.bus for family in families])
-    ranges = np.concatenate([family.ranges for family in families])
-    ranges = np.where(abs(ranges) > LARGEST, np.copysign(np.inf, ranges), ranges) / network.base
-
-    curves = _curves(case, gens, links, objective, ranges)
-    pieces = [variable for variable, curve in curves.items() if len(curve.slopes) > 1]
-    size = len(names) + len(pieces)
-    square = np.zeros(size)
-    linear = np.zeros(size)
-    constant = 0.0
-    for variable, curve in curves.items():
-        if len(curve.slopes) == 1:
-            square[variable] = curve.square
-            linear[variable] = curve.slopes[0]
-            constant += curve.intercepts[0]
-    # A piecewise cost's variable is the cost over its steepest slope, which makes it as large as a power.
-    linear[len(names) :] = [abs(curves[variable].slopes).max() for variable in pieces]
-    segments = [_segments(curves[variable], variable, len(names) + i, i, size) for i, variable in enumerate(pieces)]
-
-    link = case.dcline[links]
-    receiving = network.index[bus_rows(case, link[:, DcLine.T_BUS])]
-    sent = np.flatnonzero(kind_of(names) == Kind.DC_P)
-    weights = np.concatenate([np.full(len(family.keys), family.injected, complex) for family in families])
-    places = (np.r_[bus, receiving], np.r_[np.arange(len(names)), sent])
-    injection = sp.csr_array((np.r_[weights, 1 - link[:, DcLine.LOSS1]], places), shape=(network.buses, size))
-    injection.eliminate_zeros()
-    return Dispatch(
-        keys=np.r_[names, keys(Kind.PIECEWISE, row_of(names[pieces]), kind_of(names[pieces]))],
-        bus=np.r_[bus, bus[pieces]],
-        lo=np.r_[ranges[:, 0], np.full(len(pieces), -np.inf)],
-        hi=np.r_[ranges[:, 1], np.full(len(pieces), np.inf)],
-        injection=injection,
-        standing_loss=np.bincount(receiving, link[:, DcLine.LOSS0] / network.base, network.buses) + 0j,
-        limits=stacked([power_factors(case, gens, size), *capability_curves(case, gens, size), *segments]),
-        square=square,
-        linear=linear,
-        constant=float(constant),
-    )
-
-
-def _families(case: Case, network: Network, gens: Ints, links: Ints) -> list[_Powers]:
-    gen = case.gen[gens]
-    link = case.dcline[links]
-    at = network.index[bus_rows(case, gen[:, Gen.GEN_BUS])]
-    sending = network.index[bus_rows(case, link[:, DcLine.F_BUS])]
-    receiving = network.index[bus_rows(case, link[:, DcLine.T_BUS])]
-    ties = network.branch_rows[network.ties]
-    free = np.full((len(ties), 2), [-np.inf, np.inf])
-    return [
-        _Powers(keys(Kind.PG, gens), at, 1, gen[:, [Gen.PMIN, Gen.PMAX]]),
-        _Powers(keys(Kind.QG, gens), at, 1j, gen[:, [Gen.QMIN, Gen.QMAX]]),
-        _Powers(keys(Kind.DC_P, links), sending, -1, _sending_ranges(case)[links]),
-        _Powers(keys(Kind.DC_QF, links), sending, 1j, link[:, [DcLine.QMINF, DcLine.QMAXF]]),
-        _Powers(keys(Kind.DC_QT, links), receiving, 1j, link[:, [DcLine.QMINT, DcLine.QMAXT]]),
-        _Powers(keys(Kind.TIE_P, ties), network.f[network.ties], 0, free),
-        _Powers(keys(Kind.TIE_Q, ties), network.f[network.ties], 0, free),
-    ]
-
-
-def _sending_ranges(case: Case) -> Floats:
-    """The range of each DC line's PF. As in MATPOWER, a negative limit is one on PT = PF - LOSS0 - LOSS1 PF."""
-    live = in_service(case, "dcline")
-    stated = case.dcline[:, [DcLine.PMIN, DcLine.PMAX]]
-    on_arrival = (stated < 0) & np.isfinite(stated) & live[:, None]
-    delivered = 1 - case.dcline[:, [DcLine.LOSS1]]
-    refuse(case, "dcline", DcLine.LOSS1, on_arrival.any(1) & (delivered[:, 0] <= 0), "must be below 1; it is a share")
-    ranges = np.divide(stated + case.dcline[:, [DcLine.LOSS0]], delivered, out=stated.copy(), where=on_arrival)
-    empty = live & (ranges[:, 0] > ranges[:, 1])
-    refuse(case, "dcline", DcLine.PMIN, empty, "holds for PT, and with the losses no flow is within both limits")
-    return ranges
-
-
-def _curves(case: Case, gens: Ints, links: Ints, objective: str, ranges: Floats) -> dict[int, Curve]:
-    """By variable."""
-    if objective == "loss":
-        return dict.fromkeys(range(len(gens)), Curve(0.0, np.array([float(case.base_mva)]), np.zeros(1)))
-    check_cost_tables(case)
-    rows = np.r_[gens, gens + len(case.gen)] if len(case.gencost) > len(case.gen) else gens
-    curves = {variable: read_curve(case, "gencost", row, ranges[variable]) for variable, row in enumerate(rows)}
-    if len(case.dclinecost):
-        for variable, row in enumerate(links, 2 * len(gens)):
-            curves[variable] = read_curve(case, "dclinecost", row, ranges[variable])
-    return curves
-
-
-def _segments(curve: Curve, power: int, cost: int, number: int, size: int) -> Limits:
-    """The cost's variable lies above the line of every segment."""
-    count = len(curve.slopes)
-    scale = abs(curve.slopes).max()
-    above = picks(np.full(count, cost), size) - picks(np.full(count, power), size, curve.slopes / scale)
-    return limits(above, curve.intercepts / scale, np.inf, keys(Kind.SEGMENT, number, np.arange(count)))

@@ -8,8 +8,8 @@ from distopf.cases.case import Case
 from distopf.cases.checks import in_service
 from distopf.columns import REF, Branch, Bus, Gen
 from distopf.model.arrays import Kind
+from distopf.model.families.operating_charts import looks_like_load
 from distopf.model.lifted import Model
-from distopf.model.operating_charts import looks_like_load
 from distopf.wording import some_of
 
 

@@ -4,24 +4,40 @@ All that is not convex is that z must come from voltages. The relaxation, the po
 differ only in what they do about that.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
 
 from distopf.cases.case import Case
-from distopf.model.arrays import Complexes, Floats, Ints, Kind, Limits, imag, keys, limits, picks, real, scaled, stacked
-from distopf.model.cuts import valid_cuts
-from distopf.model.dispatch import Dispatch, build_dispatch
-from distopf.model.network import Network, build_network
+from distopf.model.arrays import Complexes, Floats, Ints, Limits, imag, real, stacked
+from distopf.model.dispatch import Cost, Dispatch, Variables
+from distopf.model.families.catalogue import FAMILIES
+from distopf.model.forms import Forms
+from distopf.model.grid import Grid
+from distopf.model.network import Network
 from distopf.model.ranges import Ranges, true_ranges
+from distopf.model.shapes import Constraint, Discs, OnDispatch
+
+Shape = TypeVar("Shape", bound=Constraint)
+
+
+class Stated(NamedTuple):
+    """A constraint as its family stated it."""
+
+    family: str
+    constraint: Constraint
+    rows: Ints  # among the model's limits
 
 
 @dataclass(frozen=True)
 class Model:
     """balance @ z = demand, |flow @ z| <= rate, the limits, and u within its box."""
 
+    grid: Grid
     network: Network
     dispatch: Dispatch
     balance: sp.csr_array  # complex, a row per bus
@@ -29,6 +45,22 @@ class Model:
     flow: sp.csr_array  # complex: the power into every branch at its from end, then at its to end
     rate: Floats
     limits: Limits  # the voltages' come first
+    variables: Sequence[Variables] = ()
+    stated: Sequence[Stated] = ()
+    held_back: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # limits that the relaxation leaves out
+
+    def of_shape(self, shape: type[Shape]) -> Iterator[tuple[Shape, Ints]]:
+        """The constraints of one shape, each with its rows among the limits."""
+        return ((own.constraint, own.rows) for own in self.stated if isinstance(own.constraint, shape))
+
+    @property
+    def relaxed_rows(self) -> Ints:
+        """The limits that are not held back. Fewer constraints give a bound that is no less true."""
+        return np.flatnonzero(~np.isin(np.arange(len(self.limits.keys)), self.held_back))
+
+    @cached_property
+    def copy_of_bus(self) -> Ints:
+        return self.network.bus_rows // self.grid.rows_per_copy("bus")
 
     @property
     def lifted(self) -> int:
@@ -66,67 +98,42 @@ class Model:
         return true_ranges(self.network, self.dispatch, largest, parts, demand)
 
 
-def build_model(case: Case, objective: str = "cost", tighten: bool = False) -> Model:
-    net = build_network(case)
-    return model_of(net, build_dispatch(case, net, objective), tighten)
+def build_model(case: Case, objective: str = "cost", tighten: bool = False, terms: tuple[object, ...] = ()) -> Model:
+    """Of one copy of a grid."""
+    return model_of(Grid.of(case, objective, tighten, terms))
 
 
-def model_of(net: Network, dispatch: Dispatch, tighten: bool) -> Model:
-    n = net.buses
-    lines = np.arange(len(net.f))
-    lifted = n + 2 * len(lines)
-    size = lifted + len(dispatch.keys)
-    w = picks(np.arange(n), size)
-    u = picks(np.arange(lifted, size), size)
-    across = picks(n + lines, size) + picks(n + len(lines) + lines, size, 1j)
-    through = picks(net.ties, len(lines)).T @ (u[dispatch.of(Kind.TIE_P)] + 1j * u[dispatch.of(Kind.TIE_Q)])
-
-    flow_from = scaled(net.yff.conj(), w[net.f]) + scaled(net.yft.conj(), across) + through
-    flow_to = scaled(net.ytt.conj(), w[net.t]) + scaled(net.ytf.conj(), across.conj()) - through
-    flow = sp.vstack([flow_from, flow_to], format="csr")
-    balance = dispatch.injection @ u - picks(np.r_[net.f, net.t], n).T @ flow - scaled(net.shunt.conj(), w)
-
-    side = dispatch.limits
-    families = [
-        limits(w, net.vmin**2, net.vmax**2, keys(Kind.VOLTAGE, net.bus_rows)),
-        *_angle_limits(net, across),
-        Limits(side.matrix @ u, side.lo, side.hi, side.keys),
-        *(valid_cuts(net, w, across) if tighten else []),
-        _current_limits(net, w, across),
+def model_of(grid: Grid) -> Model:
+    """Every family's variables, then its constraints and its costs."""
+    net = grid.network
+    families = [family(grid) for family in FAMILIES]
+    variables = [own for family in families for own in family.variables()]
+    z = Forms(net, Dispatch.joined(variables))
+    constraints = [(family.name, own) for family in families for own in family.constraints(z)]
+    relaxed = [own.relaxed(z) for _, own in constraints]
+    ends = np.cumsum([len(rows.keys) for rows in relaxed])
+    stated = [
+        Stated(name, own, np.arange(end - len(rows.keys), end))
+        for (name, own), rows, end in zip(constraints, relaxed, ends, strict=True)
     ]
-    # A tie's current does not follow from the voltages. The bound takes the limit on power that its limit implies.
-    rate = np.tile(net.rate, 2)
-    tie_ends = np.r_[net.ties, len(lines) + net.ties]
-    rate[tie_ends] = np.minimum(rate, net.current * net.vmax[np.r_[net.f, net.t]])[tie_ends]
-    return Model(net, dispatch, balance.tocsr(), net.load + dispatch.standing_loss, flow, rate, stacked(families))
+
+    on_dispatch = stacked([own.rows for _, own in constraints if isinstance(own, OnDispatch)])
+    costs = [cost for family in families for cost in family.costs(z)]
+    dispatch = _with_costs(grid, replace(z.dispatch, limits=on_dispatch), costs)
+    rate = np.full(2 * len(net.f), np.inf)
+    for _, own in constraints:
+        if isinstance(own, Discs):
+            np.minimum.at(rate, own.ends, own.rates(z))
+    demand = net.load + dispatch.standing_loss
+    return Model(grid, net, dispatch, z.balance, demand, z.flow, rate, stacked(relaxed), variables, stated)
 
 
-def _current_limits(net: Network, w: sp.csr_array, across: sp.csr_array) -> Limits:
-    """|I|^2 = |y_f V_f + y_t V_t|^2 is linear in z. A limit that no voltages can reach is left out."""
-    line = np.tile(np.arange(len(net.f)), 2)
-    on_from = np.r_[net.yff, net.ytf]
-    on_to = np.r_[net.yft, net.ytt]
-    most = abs(on_from) * net.vmax[net.f[line]] + abs(on_to) * net.vmax[net.t[line]]
-    ends = np.flatnonzero((net.current < most) & ~np.isin(line, net.ties))
-    line = line[ends]
-    squared = (
-        scaled(abs(on_from[ends]) ** 2, w[net.f[line]])
-        + scaled(abs(on_to[ends]) ** 2, w[net.t[line]])
-        + real(scaled(2 * on_from[ends] * on_to[ends].conj(), across[line]))
-    )
-    scale = 1 / most[ends]
-    names = keys(Kind.CURRENT_LIMIT, net.branch_rows[line], ends >= len(net.f))
-    return limits(scaled(scale, squared), -np.inf, scale * net.current[ends] ** 2, names)
-
-
-def _angle_limits(net: Network, across: sp.csr_array) -> list[Limits]:
-    """Only a sector narrower than a half turn is convex. Other angle limits bind the point alone."""
-    narrow = np.flatnonzero(net.amax - net.amin < np.pi)
-    fixed = net.amin[narrow] == net.amax[narrow]
-    rows = net.branch_rows[narrow]
-    above = imag(scaled(np.exp(-1j * net.amin[narrow]), across[narrow]))
-    below = imag(scaled(np.exp(-1j * net.amax[narrow[~fixed]]), across[narrow[~fixed]]))
-    return [
-        limits(above, 0, np.where(fixed, 0, np.inf), keys(Kind.ANGLE, rows, 0)),
-        limits(below, -np.inf, 0, keys(Kind.ANGLE, rows[~fixed], 1)),
-    ]
+def _with_costs(grid: Grid, dispatch: Dispatch, costs: list[Cost]) -> Dispatch:
+    """Each copy's cost counts by its weight."""
+    weight = grid.weights[grid.copy_of_bus[dispatch.bus]]
+    square, linear, constant = np.zeros((3, len(weight)))
+    for cost in costs:
+        np.add.at(square, cost.places, cost.square)
+        np.add.at(linear, cost.places, cost.linear)
+        np.add.at(constant, cost.places, cost.constant)
+    return replace(dispatch, square=weight * square, linear=weight * linear, constants=weight * constant)

@@ -7,7 +7,8 @@ import scipy.sparse as sp
 
 from distopf.model.arrays import Bools, Ints, Kind, Limits, keys, kind_of, picks
 from distopf.model.dispatch import Dispatch
-from distopf.model.lifted import Model, model_of
+from distopf.model.forms import Forms
+from distopf.model.lifted import Model
 from distopf.model.network import Network, components
 
 _RIM_POWER = 1e3  # per unit; if that were too little, a part's proof would fail its check on the whole
@@ -41,8 +42,29 @@ def part_around(whole: Model, nodes: Ints) -> Part:
 
     network = _network_of(net, buses, branches, place)
     dispatch = _with_rim(_dispatch_of(whole.dispatch, np.flatnonzero(kept), buses, place), network, np.flatnonzero(rim))
-    has_cuts = bool((kind_of(whole.limits.keys) == Kind.CUT).any())
-    return Part(model_of(network, dispatch, has_cuts), buses, branches, nodes, rim)
+    z = Forms(network, dispatch)
+    lines = len(net.f)
+    columns = np.r_[buses, net.buses + branches, net.buses + lines + branches, whole.lifted + np.flatnonzero(kept)]
+    model = Model(
+        grid=whole.grid,
+        network=network,
+        dispatch=dispatch,
+        balance=z.balance,
+        demand=network.load + dispatch.standing_loss,
+        flow=z.flow,
+        rate=whole.rate[np.r_[branches, lines + branches]],
+        limits=_within(whole.limits, columns, z.size),
+    )
+    return Part(model, buses, branches, nodes, rim)
+
+
+def _within(rows: Limits, columns: Ints, size: int) -> Limits:
+    """The rows that hold only these columns, which become the first of `size`."""
+    others = ~np.isin(np.arange(rows.matrix.shape[1]), columns)
+    kept = np.flatnonzero((abs(rows.matrix) @ others == 0) & (np.diff(rows.matrix.indptr) > 0))
+    matrix = rows.matrix[kept][:, columns]
+    matrix.resize((len(kept), size))
+    return Limits(matrix, rows.lo[kept], rows.hi[kept], rows.keys[kept])
 
 
 def _network_of(net: Network, buses: Ints, branches: Ints, place: Ints) -> Network:
@@ -69,9 +91,6 @@ def _network_of(net: Network, buses: Ints, branches: Ints, place: Ints) -> Netwo
 
 
 def _dispatch_of(dispatch: Dispatch, variables: Ints, buses: Ints, place: Ints) -> Dispatch:
-    side = dispatch.limits
-    others = ~np.isin(np.arange(len(dispatch.keys)), variables)
-    rows = np.flatnonzero(abs(side.matrix) @ others == 0)
     generates = kind_of(dispatch.keys[variables]) == Kind.PG
     return Dispatch(
         keys=dispatch.keys[variables],
@@ -80,10 +99,11 @@ def _dispatch_of(dispatch: Dispatch, variables: Ints, buses: Ints, place: Ints) 
         hi=dispatch.hi[variables],
         injection=dispatch.injection[buses][:, variables],
         standing_loss=dispatch.standing_loss[buses],
-        limits=Limits(side.matrix[rows][:, variables], side.lo[rows], side.hi[rows], side.keys[rows]),
+        is_spanning=dispatch.is_spanning[variables],
+        limits=_within(dispatch.limits, variables, len(variables)),
         square=_CURVATURE * generates,
         linear=1.0 * generates,
-        constant=0.0,
+        constants=np.zeros(len(variables)),
     )
 
 
@@ -103,4 +123,6 @@ def _with_rim(dispatch: Dispatch, net: Network, rim: Ints) -> Dispatch:
         limits=replace(side, matrix=sp.hstack([side.matrix, sp.csr_array((len(side.lo), added))], format="csr")),
         square=np.r_[dispatch.square, _CURVATURE * active],
         linear=np.r_[dispatch.linear, active],
+        constants=np.r_[dispatch.constants, np.zeros(added)],
+        is_spanning=np.r_[dispatch.is_spanning, np.zeros(added, bool)],
     )

@@ -14,3 +14,4 @@ class Prices:
     dispatch: Floats
     flow: Floats  # per branch at its from end, then at its to end
     angle: Floats  # per branch
+    limit: Floats | None = None  # per row of the model's limits, for those that were stated as linear

@@ -8,7 +8,7 @@ from typing import Any
 from distopf.cases.case import Case, names_of
 from distopf.cases.checks import in_service
 from distopf.columns import Branch, Bus, DcLine, Gen
-from distopf.model.operating_charts import looks_like_load
+from distopf.model.families.operating_charts import looks_like_load
 from distopf.proof.stored import NUMBER_COLUMNS
 from distopf.proof.verification import Check
 from distopf.records.rows import Cause, GapPlace

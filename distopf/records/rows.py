@@ -67,22 +67,37 @@ class DcLineRow(_Ends, _Labels):
     mu_qmaxt: Figure
 
 
-class GapPlace(TypedDict):
-    element: str  # "bus" or "branch"
+class Place(TypedDict):
+    element: str  # "bus", "gen", "branch", "dcline" or "storage", among others
     row: int  # from 1
-    bus: int  # a branch's from bus
+    bus: int | None  # a branch's from bus
     to_bus: int | None
+    name: NotRequired[str]  # of an element that has no row in the result's tables
+    period: NotRequired[int]  # from 1, in a schedule
+
+
+class GapPlace(Place):
     mva: float
 
 
-class Cause(TypedDict):
-    element: str  # "bus", "gen", "branch" or "dcline"
-    row: int  # from 1
-    bus: int  # a branch's from bus
-    to_bus: int | None
+class PlacedLimit(Place):
     limit: str  # such as "vmin", "pmax", "rate" or "load"
     value: Figure  # of that limit, in the case's units
+    unit: NotRequired[str]  # of a value that does not stand in the case's tables
+
+
+class Cause(PlacedLimit):
     share: float
+
+
+class LimitRow(TypedDict):
+    """One of the user's own limits."""
+
+    name: str
+    value: Figure
+    min: Figure
+    max: Figure
+    price: Figure
 
 
 class Outage(TypedDict):

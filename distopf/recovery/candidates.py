@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distopf.engine.monitor import Run
+from distopf.engine.monitor import Monitor
 from distopf.model.lifted import Model
 from distopf.model.prices import Prices
 from distopf.options import Options
@@ -54,30 +54,42 @@ def cheaper(best: Candidate | None, other: Candidate | None) -> Candidate | None
 
 
 def polish(
-    run: Run, model: Model, starts: list[Start], bound: float, best: Candidate | None = None, widely: bool = False
+    options: Options,
+    monitor: Monitor,
+    model: Model,
+    starts: list[Start],
+    bound: float,
+    best: Candidate | None = None,
+    widely: bool = False,
 ) -> Candidate | None:
     """The best local optimum from the starts, and from others if none of them gives a point."""
-    return polish_from(run, model, chain(starts, fallback_starts(model, starts)), bound, best, widely)
+    return polish_from(options, monitor, model, chain(starts, fallback_starts(model, starts)), bound, best, widely)
 
 
 def polish_from(
-    run: Run, model: Model, starts: Iterable[Start], bound: float, best: Candidate | None = None, widely: bool = False
+    options: Options,
+    monitor: Monitor,
+    model: Model,
+    starts: Iterable[Start],
+    bound: float,
+    best: Candidate | None = None,
+    widely: bool = False,
 ) -> Candidate | None:
     """A wide gap may be a poor local optimum. With `widely`, a small network gets every start until one is in delta."""
-    with run.interruptible():
-        run.check()
-        with run.clock.paused():
+    with monitor.interruptible():
+        monitor.check()
+        with monitor.clock.paused():
             from distopf.recovery.polish import Polisher
         if model.network.buses > _SMALL and not best:
-            run.report("polish", bound, None)  # Ipopt may take minutes, which would seem the last stage's
-        polisher = Polisher(model, lambda: run.remaining() <= 0)
+            monitor.report("polish", bound, None)  # Ipopt may take minutes, which would seem the last stage's
+        polisher = Polisher(model, lambda: monitor.remaining() <= 0)
         for start in starts:
             point, prices = polisher.polish(start.point, start.near)
-            best = cheaper(best, checked(model, point, f"polish from {start.source}", run.options, prices))
-            run.report("polish", bound, relative_gap(best.objective, bound) if best else None)
-            if best and within_delta(best.objective, bound, run.options.delta, model.dispatch.unit):
+            best = cheaper(best, checked(model, point, f"polish from {start.source}", options, prices))
+            monitor.report("polish", bound, relative_gap(best.objective, bound) if best else None)
+            if best and within_delta(best.objective, bound, options.delta, model.dispatch.unit):
                 break
-            run.check()
+            monitor.check()
             if best and not (widely and model.network.buses <= _SMALL):
                 break
     return best

@@ -10,15 +10,17 @@ import casadi
 import numpy as np
 import scipy.sparse as sp
 
-from distopf.model.arrays import Floats, Ints, imag, picks, real
+from distopf.model.arrays import Bools, Floats, Ints, imag, picks, real
 from distopf.model.lifted import Model
+from distopf.model.shapes import Discs, Linear, Sectors
 
 
 @dataclass(frozen=True)
 class Equations:
     """x is every node's voltage magnitude, then its angle, then u.
 
-    The rows are the active and reactive balances, the limits of `rated` ends and `angled` branches, and u's.
+    The rows are the active and reactive balances, the limits of `rated` ends and `angled` branches, and the model's
+    `linear` limits.
     """
 
     problem: dict[str, Any]
@@ -27,6 +29,8 @@ class Equations:
     hi: Floats
     rated: Ints
     angled: Ints
+    linear: Ints
+    on_current: Bools  # per rated end
 
 
 def polar_equations(model: Model) -> Equations:
@@ -59,26 +63,26 @@ def polar_equations(model: Model) -> Equations:
         U,
     )
 
-    angled = np.flatnonzero(np.isfinite(net.amin) | np.isfinite(net.amax))
-    # Each end has one kind of limit. One on current is |s|^2 <= rate^2 |V|^2, which has no large coefficients.
-    limits = np.minimum(np.tile(net.rate, 2), net.current)
-    rated = np.flatnonzero(np.isfinite(limits))
-    on_current = np.isfinite(net.current[rated])
-    rate = _column(limits[rated])
-    W = _constant(picks(np.r_[net.f, net.t][rated], model.balance.shape[1], on_current * limits[rated] / 2))
+    amin, amax = _sectors(model)
+    angled = np.flatnonzero(np.isfinite(amin) | np.isfinite(amax))
+    # A limit on current is |s|^2 <= rate^2 |V|^2, which has no large coefficients.
+    rated, limits, on_current = _discs(model)
+    stated = np.concatenate([rows for _, rows in model.of_shape(Linear)])
+    rate = _column(limits)
+    W = _constant(picks(np.r_[net.f, net.t][rated], model.balance.shape[1], on_current * limits / 2))
     balance = _constant(sp.vstack([real(model.balance), imag(model.balance)]))
     P = _constant(real(model.flow[rated]))
     Q = _constant(imag(model.flow[rated]))
     limited = _constant(picks(angled, lines))
-    side = _constant(dispatch.limits.matrix)
+    side = _constant(model.limits.matrix[stated])
     p = P @ z
     q = Q @ z
     dp = P @ dz
     dq = Q @ dz
     # Near its limit the flow's row is |s| - rate, so Ipopt's tolerance means per unit.
-    overloads = (p**2 + q**2) / (2 * rate) - W @ z - _column(~on_current * limits[rated] / 2)
-    rows = casadi.densify(casadi.vertcat(balance @ z, overloads, limited @ angle, side @ u))
-    jacobian = casadi.vertcat(balance @ dz, _rows(p / rate, dp) + _rows(q / rate, dq) - W @ dz, limited @ A, side @ U)
+    overloads = (p**2 + q**2) / (2 * rate) - W @ z - _column(~on_current * limits / 2)
+    rows = casadi.densify(casadi.vertcat(balance @ z, overloads, limited @ angle, side @ z))
+    jacobian = casadi.vertcat(balance @ dz, _rows(p / rate, dp) + _rows(q / rate, dq) - W @ dz, limited @ A, side @ dz)
     square = _column(dispatch.square / dispatch.unit)
     linear = _column(dispatch.linear / dispatch.unit)
     cost = casadi.densify(casadi.dot(square * u + linear, u))
@@ -86,10 +90,10 @@ def polar_equations(model: Model) -> Equations:
     # The Hessian of the Lagrangian: that of z, weighted by the slope in z, and that of the overloads in p and q.
     on_cost = casadi.MX.sym("on_cost")
     on_rows = casadi.MX.sym("on_rows", rows.numel())
-    on_balance, on_flow, _ = casadi.vertsplit(on_rows, [0, 2 * net.buses, 2 * net.buses + rate.numel(), rows.numel()])
-    slope = casadi.densify(
-        balance.T @ on_balance + P.T @ (on_flow * p / rate) + Q.T @ (on_flow * q / rate) - W.T @ on_flow
-    )
+    counts = np.cumsum([0, 2 * net.buses, len(rated), len(angled), len(stated)]).tolist()
+    on_balance, on_flow, _, on_side = casadi.vertsplit(on_rows, counts)
+    of_overloads = P.T @ (on_flow * p / rate) + Q.T @ (on_flow * q / rate) - W.T @ on_flow
+    slope = casadi.densify(balance.T @ on_balance + of_overloads + side.T @ on_side)
     on_w, on_re, on_im, _ = casadi.vertsplit(slope, [0, net.buses, net.buses + lines, model.lifted, slope.numel()])
     along = on_re * cos + on_im * sin
     across = on_im * cos - on_re * sin
@@ -111,11 +115,29 @@ def polar_equations(model: Model) -> Equations:
             "jac_g": casadi.Function("jac_g", [x, nothing], [rows, jacobian]),
             "hess_lag": casadi.Function("hess_lag", [x, nothing, on_cost, on_rows], [casadi.triu(hessian)]),
         },
-        lo=np.r_[demand, np.full(len(rated), -np.inf), net.amin[angled], dispatch.limits.lo],
-        hi=np.r_[demand, np.zeros(len(rated)), net.amax[angled], dispatch.limits.hi],
+        lo=np.r_[demand, np.full(len(rated), -np.inf), amin[angled], model.limits.lo[stated]],
+        hi=np.r_[demand, np.zeros(len(rated)), amax[angled], model.limits.hi[stated]],
         rated=rated,
         angled=angled,
+        linear=stated,
+        on_current=on_current,
     )
+
+
+def _sectors(model: Model) -> tuple[Floats, Floats]:
+    stated = [own for own, _ in model.of_shape(Sectors)]
+    return np.max([own.lo for own in stated], axis=0), np.min([own.hi for own in stated], axis=0)
+
+
+def _discs(model: Model) -> tuple[Ints, Floats, Bools]:
+    """The ends that are limited, their limits, and which of them are on current. Each has one kind of limit."""
+    stated = [own for own, _ in model.of_shape(Discs)]
+    ends, power, current = (
+        np.concatenate([getattr(own, part) for own in stated]) for part in ("ends", "power", "current")
+    )
+    limits = np.minimum(power, current)
+    kept = np.isfinite(limits)
+    return ends[kept], limits[kept], np.isfinite(current[kept])
 
 
 def _rows(factors: Any, matrix: Any) -> Any:

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distopf.engine.backends import Engine
-from distopf.engine.monitor import Run
 from distopf.model.arrays import Complexes, Floats
 from distopf.model.lifted import Model
 from distopf.options import Options
@@ -67,66 +66,66 @@ class _Attempt:
     has_slipped: bool = False
 
 
-def begin_loop(run: Run, solution: Solution, before: Loop | None = None) -> Loop | None:
+def begin_loop(engine: Engine, solution: Solution, before: Loop | None = None) -> Loop | None:
     """On a relaxation's own point, after the rounds on a looser one. None if there is nothing to start from."""
     bounded = math.isfinite(solution.bound.value) and not solution.bound.infeasible
-    if solution.iterate is None or run.options.recovery != "laplacian" or not bounded or run.interruption:
+    if solution.iterate is None or engine.options.recovery != "laplacian" or not bounded or engine.monitor.interruption:
         return before
     first = recover(solution.relaxation, solution.iterate.point.x)
     if before is None:
-        return Loop(first, first, [_record(solution.relaxation, first, solution.iterations, run.options.delta)])
-    nearest = min(first, before.nearest, key=lambda recovered: shortfall(recovered, run.options))
+        return Loop(first, first, [_record(solution.relaxation, first, solution.iterations, engine.options.delta)])
+    nearest = min(first, before.nearest, key=lambda recovered: shortfall(recovered, engine.options))
     return replace(before, first=first, nearest=nearest)
 
 
-def is_met(run: Run, loop: Loop | None) -> bool:
-    return loop is not None and shortfall(loop.nearest, run.options) < 1
+def is_met(options: Options, loop: Loop | None) -> bool:
+    return loop is not None and shortfall(loop.nearest, options) < 1
 
 
 def run_loop(
-    run: Run, engine: Engine, solution: Solution, loop: Loop | None, raises: int = MOST_RAISES, first_raise: int = 0
+    engine: Engine, solution: Solution, loop: Loop | None, raises: int = MOST_RAISES, first_raise: int = 0
 ) -> Loop | None:
     """Each time that the mismatches stall, delta is raised, as often as allowed."""
     if loop is None:
         return None
     backend = engine.backend_for(solution.relaxation.cover)
-    until = _last_iteration(run, solution)
+    until = _last_iteration(engine, solution)
     for raised in range(first_raise, raises + 1):
-        loop = _run_rounds(run, backend, solution, loop, run.options.delta + raised * DELTA_STEP, until)
+        loop = _run_rounds(engine, backend, solution, loop, engine.options.delta + raised * DELTA_STEP, until)
     return loop
 
 
-def _last_iteration(run: Run, solution: Solution) -> float:
+def _last_iteration(engine: Engine, solution: Solution) -> float:
     """The count of the run's iterations at which a loop that starts now must end."""
-    allowance = _BEFORE_POLISH if run.options.polish else _ALONE[run.options.weights]
+    allowance = _BEFORE_POLISH if engine.options.polish else _ALONE[engine.options.weights]
     cheap = min(allowance.cheap_work / solution.relaxation.cover.work, allowance.most_cheap)
-    return run.iterations + max(allowance.times * solution.iterations, cheap)
+    return engine.monitor.iterations + max(allowance.times * solution.iterations, cheap)
 
 
-def _run_rounds(run: Run, backend: Backend, solution: Solution, loop: Loop, delta: float, until: float) -> Loop:
+def _run_rounds(engine: Engine, backend: Backend, solution: Solution, loop: Loop, delta: float, until: float) -> Loop:
     """Rounds under the cap that `delta` sets, until the tolerances are met, the loop stalls or its time is up."""
-    options = run.options
+    options = engine.options
     relaxation = solution.relaxation
     model = relaxation.model
-    if shortfall(loop.nearest, options) < 1 or not len(model.network.f) or not _may_go_on(run, loop, until):
+    if shortfall(loop.nearest, options) < 1 or not len(model.network.f) or not _may_go_on(engine, loop, until):
         return loop
     attempt = _Attempt(loop.first)
-    with run.interruptible():
-        capped = CostCap(relaxation, solution.path, solution.bound.value, _cap(run, solution, options.delta))
-        while attempt.stalled < _PATIENCE[options.weights] and _may_go_on(run, loop, until):
+    with engine.monitor.interruptible():
+        capped = CostCap(relaxation, solution.path, solution.bound.value, _cap(options, solution, options.delta))
+        while attempt.stalled < _PATIENCE[options.weights] and _may_go_on(engine, loop, until):
             attempt.weights = next_weights(options.weights, model.network, attempt.weights, attempt.latest.flow)
             attempt.scaled = rescaled(attempt.weights, attempt.scaled)
             objective = laplacian(model, attempt.scaled, _taps(options, model, attempt))
-            problem, centre = capped.with_start(capped.problem(objective, _cap(run, solution, delta)))
-            before = run.iterations
-            reached = _solve_round(run, backend, solution, problem, centre, attempt.path, len(loop.rounds), until)
+            problem, centre = capped.with_start(capped.problem(objective, _cap(options, solution, delta)))
+            before = engine.monitor.iterations
+            reached = _solve_round(engine, backend, solution, problem, centre, attempt.path, len(loop.rounds), until)
             if reached is None:
                 break
             missed = shortfall(reached, options)
             loop = replace(
                 loop,
                 nearest=reached if missed < shortfall(loop.nearest, options) else loop.nearest,
-                rounds=[*loop.rounds, _record(relaxation, reached, run.iterations - before, delta)],
+                rounds=[*loop.rounds, _record(relaxation, reached, engine.monitor.iterations - before, delta)],
                 weights=_by_row(model, attempt.weights),
             )
             if missed < 1:
@@ -156,13 +155,15 @@ def _taps(options: Options, model: Model, attempt: _Attempt) -> Complexes:
     return np.asarray(V[net.f] / V[net.t])
 
 
-def _may_go_on(run: Run, loop: Loop, until: float) -> bool:
-    leaves_time = run.remaining() > (run.elapsed() if run.options.polish else 0)  # half of a limit is the polish's
-    return len(loop.rounds) <= _MOST_ROUNDS and run.iterations < until and leaves_time
+def _may_go_on(engine: Engine, loop: Loop, until: float) -> bool:
+    leaves_time = engine.monitor.remaining() > (
+        engine.monitor.elapsed() if engine.options.polish else 0
+    )  # half of a limit is the polish's
+    return len(loop.rounds) <= _MOST_ROUNDS and engine.monitor.iterations < until and leaves_time
 
 
 def _solve_round(
-    run: Run,
+    engine: Engine,
     backend: Backend,
     solution: Solution,
     problem: Problem,
@@ -173,22 +174,24 @@ def _solve_round(
 ) -> Recovered | None:
     relaxation = solution.relaxation
     reached = None
-    for iterate, gap, recovered in follow_round(run.options, relaxation, backend, problem, centre, path):
-        run.iterations += iterate.iterations
-        if run.iterations >= until:
+    for iterate, gap, recovered in follow_round(engine.options, relaxation, backend, problem, centre, path):
+        engine.monitor.iterations += iterate.iterations
+        if engine.monitor.iterations >= until:
             recovered = recovered or recover(relaxation, iterate.point.x)
         reached = recovered or reached
-        run.report("laplacian", solution.bound.value, gap, recovered.flow.max() if recovered else None, number)
-        if run.iterations >= until:
+        engine.monitor.report(
+            "laplacian", solution.bound.value, gap, recovered.flow.max() if recovered else None, number
+        )
+        if engine.monitor.iterations >= until:
             break
     return reached
 
 
-def _cap(run: Run, solution: Solution, delta: float) -> float:
+def _cap(options: Options, solution: Solution, delta: float) -> float:
     """A little inside delta, for a solver's own tolerance, but never so near the bound that no interior is left."""
     bound = solution.bound.value
     scale = max(abs(bound), SMALLEST_SCALE * solution.relaxation.unit)
-    return bound + max(0.999 * delta, 4 * run.options.tol) * scale
+    return bound + max(0.999 * delta, 4 * options.tol) * scale
 
 
 def _by_row(model: Model, weights: Floats) -> dict[int, float]:

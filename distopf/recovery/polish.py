@@ -1,6 +1,7 @@
 """A local optimum of the AC problem, by Ipopt, in polar voltages."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import casadi
@@ -9,6 +10,7 @@ import numpy as np
 from distopf.model.arrays import Floats, Kind, kind_of
 from distopf.model.lifted import Model
 from distopf.model.prices import Prices
+from distopf.model.shapes import Choice, Magnitudes
 from distopf.proof.feasibility import OperatingPoint
 from distopf.recovery.equations import polar_equations
 from distopf.recovery.restoration import NEARLY_FEASIBLE, restored
@@ -61,14 +63,30 @@ class Polisher:
         return self.solvers[near]
 
     def polish(self, start: OperatingPoint, near: bool) -> tuple[OperatingPoint, Prices]:
-        """Wherever Ipopt ends, solved or not: the caller checks the point."""
+        """Wherever Ipopt ends, solved or not: the caller checks the point.
+
+        Choices, which are not convex, are left open at first. Any that the point has not made is then fixed.
+        """
+        bounds = self.bounds
+        point, prices = self._solve(start, near, bounds)
+        first = 2 * self.model.network.nodes
+        for choice, _ in self.model.of_shape(Choice):
+            if not choice.is_made(point.u):
+                bounds = bounds | {name: bounds[name].copy() for name in ("lbx", "ubx")}
+                choice.fix(point.u, bounds["lbx"][first:], bounds["ubx"][first:])
+                point, prices = self._solve(point, True, bounds)
+        for choice, _ in self.model.of_shape(Choice):
+            point = replace(point, u=choice.made(point.u))
+        return point, prices
+
+    def _solve(self, start: OperatingPoint, near: bool, bounds: dict[str, Floats]) -> tuple[OperatingPoint, Prices]:
         self.watcher.forget()
         solver = self.prepare(near)
-        found = solver(x0=self._vector(start), **self.bounds)
+        found = solver(x0=self._vector(start), **bounds)
         answer = {name: np.array(value).ravel() for name, value in found.items()}
         point = self._point(answer["x"])
         if solver.stats()["return_status"] not in _CONVERGED:
-            point = self.restore(point)
+            point = self._point(restored(self.equations, self._vector(point), bounds["lbx"], bounds["ubx"]))
         unit = self.model.dispatch.unit
         return point, self._prices(answer["lam_x"] * unit, answer["lam_g"] * unit, point)
 
@@ -93,10 +111,10 @@ class Polisher:
         # Without some limit, Ipopt lets two generators on one bus drift apart for ever.
         far = 100 * (1 + abs(self.model.demand).sum() + abs(net.shunt).sum())
         lo = np.r_[np.zeros(net.nodes), np.full(net.nodes, -np.inf), dispatch.lo.clip(np.minimum(dispatch.hi, 0) - far)]
-        hi = np.r_[
-            self.model.reach, np.full(net.nodes, np.inf), dispatch.hi.clip(None, np.maximum(dispatch.lo, 0) + far)
-        ]
-        np.maximum.at(lo, net.node, net.vmin / abs(net.ratio))
+        hi = np.r_[np.full(2 * net.nodes, np.inf), dispatch.hi.clip(None, np.maximum(dispatch.lo, 0) + far)]
+        for magnitudes, _ in self.model.of_shape(Magnitudes):
+            np.maximum.at(lo, net.node, magnitudes.lo / abs(net.ratio))
+            np.minimum.at(hi, net.node, magnitudes.hi / abs(net.ratio))
         fixed = net.nodes + net.node[net.references]
         lo[fixed] = hi[fixed] = net.reference_angles - self.turn[net.references]
         return np.minimum(lo, hi), hi
@@ -110,17 +128,20 @@ class Polisher:
         flow = np.zeros(len(model.rate))
         angle = np.zeros(len(net.f))
         voltage = np.zeros(net.buses)
-        flow[self.equations.rated] = flows.clip(0)
-        flow *= np.where(np.isfinite(net.current), point.vm[np.r_[net.f, net.t]] ** 2, 1)
+        rated = self.equations.rated
+        squares = np.where(self.equations.on_current, point.vm[np.r_[net.f, net.t][rated]] ** 2, 1)
+        np.add.at(flow, rated, flows.clip(0) * squares)
         angle[self.equations.angled] = angles
         # Of the buses that share a node, the one nearest to its own limit is the one that binds.
         by_room = np.lexsort((np.where(on_box[net.node] > 0, net.vmax - point.vm, point.vm - net.vmin), net.node))
         binding = by_room[np.unique(net.node[by_room], return_index=True)[1]]
         voltage[binding] = on_box[: net.nodes] / abs(net.ratio[binding])
         # As in MATPOWER, a capability curve's multiplier counts towards the limits of both outputs.
-        side = model.dispatch.limits
-        dispatch = on_box[2 * net.nodes :] + side.matrix.T @ (sides * (kind_of(side.keys) == Kind.CAPABILITY))
-        return Prices(-(active + 1j * reactive), voltage, dispatch, flow, angle)
+        limit = np.zeros(len(model.limits.keys))
+        limit[self.equations.linear] = sides
+        of_curves = (limit * (kind_of(model.limits.keys) == Kind.CAPABILITY)) @ model.limits.matrix
+        dispatch = on_box[2 * net.nodes :] + of_curves[model.lifted :]
+        return Prices(-(active + 1j * reactive), voltage, dispatch, flow, angle, limit)
 
 
 class _Watcher(casadi.Callback):  # type: ignore[misc]

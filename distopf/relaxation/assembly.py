@@ -1,4 +1,4 @@
-"""The semidefinite relaxation: its families of constraints stacked into one problem, and its duals handed back."""
+"""The semidefinite relaxation: its cones stacked into one problem, and its duals handed back."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from distopf.model.arrays import Floats, Ints, Kind, kind_of
+from distopf.model.arrays import Floats, Ints
 from distopf.model.lifted import Model
 from distopf.model.ports import Ports
 from distopf.proof.multipliers import Certificate
 from distopf.relaxation.cones.balances import Balances
 from distopf.relaxation.cones.cliques import Cliques
-from distopf.relaxation.cones.cone import Family
+from distopf.relaxation.cones.cone import Cone
 from distopf.relaxation.cones.current_cuts import CurrentCuts, Setting
 from distopf.relaxation.cones.flow_limits import FlowLimits
 from distopf.relaxation.cones.linear_limits import LinearLimits
@@ -29,7 +29,7 @@ _ITERATIONS_PER_REFRESH = 7
 @dataclass(frozen=True)
 class Relaxation:
     variables: Variables
-    families: list[Family]
+    cones: list[Cone]
     problem: Problem
     names: Names
     setting: Setting | None  # of its current cuts
@@ -40,7 +40,7 @@ class Relaxation:
 
     @property
     def current_cuts(self) -> CurrentCuts:
-        return next(family for family in self.families if isinstance(family, CurrentCuts))
+        return next(cone for cone in self.cones if isinstance(cone, CurrentCuts))
 
     @property
     def model(self) -> Model:
@@ -67,11 +67,11 @@ class Relaxation:
     def certificate(self, y: Floats, duals: Floats) -> Certificate:
         """From a solver's multipliers of the equalities and of the small blocks, right or wrong."""
         fields: dict[str, Any] = {}
-        for family in self.families:
-            equalities = len(family.equalities.keys) if family.equalities else 0
-            sizes = family.blocks.sizes if family.blocks else np.zeros(0, np.int64)
+        for cone in self.cones:
+            equalities = len(cone.equalities.keys) if cone.equalities else 0
+            sizes = cone.blocks.sizes if cone.blocks else np.zeros(0, np.int64)
             entries = (sizes[sizes <= LARGEST_AFFINE] ** 2).sum()
-            fields |= family.multipliers(y[:equalities] * self.unit, duals[:entries] * self.unit)
+            fields |= cone.multipliers(y[:equalities] * self.unit, duals[:entries] * self.unit)
             y = y[equalities:]
             duals = duals[entries:]
         return Certificate(**fields)
@@ -81,26 +81,26 @@ def relax(model: Model, cover: Cover, setting: Setting | None = None) -> Relaxat
     """With a setting, it has every current cut that its cliques hold."""
     variables = lay_out_variables(model, cover)
     # Checkpoints depend on this order, and the cold start on the cliques' coming last.
-    families = [
+    cones = [
         Balances(variables),
         LinearLimits(variables),
         FlowLimits(variables),
         *([CurrentCuts(setting, variables)] if setting else []),
         Cliques(variables),
     ]
-    added = [family.added for family in families if family.added]
+    added = [cone.added for cone in cones if cone.added]
     size = variables.size + sum(len(own.keys) for own in added)
     equalities = []
     blocks = []
     first_added = variables.size
-    for family in families:
-        count = len(family.added.keys) if family.added else 0
+    for cone in cones:
+        count = len(cone.added.keys) if cone.added else 0
         columns = np.r_[np.arange(variables.size), first_added + np.arange(count)]
         first_added += count
-        if family.equalities:
-            equalities.append(replace(family.equalities, matrix=_widened(family.equalities.matrix, columns, size)))
-        if family.blocks:
-            blocks.append(replace(family.blocks, matrix=_widened(family.blocks.matrix, columns, size)))
+        if cone.equalities:
+            equalities.append(replace(cone.equalities, matrix=_widened(cone.equalities.matrix, columns, size)))
+        if cone.blocks:
+            blocks.append(replace(cone.blocks, matrix=_widened(cone.blocks.matrix, columns, size)))
 
     sizes = np.concatenate([part.sizes for part in blocks])
     dispatch = model.dispatch
@@ -115,9 +115,10 @@ def relax(model: Model, cover: Cover, setting: Setting | None = None) -> Relaxat
         sizes=sizes,
         repeats=np.ones(len(sizes)),
         node=np.concatenate([variables.node, *(own.node for own in added)]),
-        parent=cover.tree.parent,
-        elimination_work=elimination_work(*cover.fronts),
-        spanning=np.flatnonzero(kind_of(variables.keys) == Kind.LOAD_FACTOR),
+        parent=variables.tree.parent,
+        elimination_work=_elimination_work(variables),
+        spanning=np.flatnonzero(variables.is_spanning),
+        copies=variables.tree.tops,
     )
     names = Names(
         variables=np.concatenate([variables.keys, *(own.keys for own in added)]),
@@ -125,7 +126,17 @@ def relax(model: Model, cover: Cover, setting: Setting | None = None) -> Relaxat
         blocks=np.concatenate([part.keys for part in blocks]),
         sizes=sizes,
     )
-    return Relaxation(variables, families, problem, names, setting)
+    return Relaxation(variables, cones, problem, names, setting)
+
+
+def _elimination_work(variables: Variables) -> Floats:
+    """A joint's front holds its own variables, and about as many of the joints before and after it."""
+    tree = variables.tree
+    own = np.bincount(variables.node, minlength=len(tree.parent))
+    work = elimination_work(np.sqrt(3.0 * own), np.sqrt(2.0 * own))
+    work[tree.number[:-1]] = elimination_work(*variables.cover.fronts)[:-1]
+    work[tree.tops] = 0
+    return work
 
 
 def _widened(matrix: sp.csr_array, columns: Ints, size: int) -> sp.csr_array:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from distopf.engine.monitor import Run
+from distopf.engine.monitor import Monitor
 from distopf.model.lifted import Model
 from distopf.proof.certificate import evaluate
 from distopf.proof.gap import relative_gap
@@ -77,7 +77,12 @@ class Solution:
 
 
 def solve_relaxation(
-    run: Run, relaxation: Relaxation, backend: Backend, aim: Aim, starts: Sequence[Point], earlier: Sequence[Point] = ()
+    monitor: Monitor,
+    relaxation: Relaxation,
+    backend: Backend,
+    aim: Aim,
+    starts: Sequence[Point],
+    earlier: Sequence[Point] = (),
 ) -> Solution:
     """`earlier` is the path of a related solve."""
     path = Path(earlier)
@@ -89,9 +94,9 @@ def solve_relaxation(
     uncertified = None
     iterations = 0
     trend: list[tuple[float, float]] = []
-    with run.interruptible():
+    with monitor.interruptible():
         for count, iterate in enumerate(path.follow(backend, relaxation.problem, starts, on_trial=True), 1):
-            run.iterations += iterate.iterations
+            monitor.iterations += iterate.iterations
             iterations += iterate.iterations
             smooth = iterate.point.mu > 0
             scale = max(abs(iterate.objective), SMALLEST_SCALE)
@@ -116,13 +121,13 @@ def solve_relaxation(
                 least_error = error
                 best = iterate
             if aim.cost is None:
-                trend.append((run.elapsed(), least_error))
-                run.report(
+                trend.append((monitor.elapsed(), least_error))
+                monitor.report(
                     aim.stage, bound.value, error if uncertified else gap, seconds_left=_time_left(trend, aim.tol)
                 )
             else:
                 shown = min(bound.value, aim.shown)
-                run.report(aim.stage, shown, relative_gap(aim.cost, shown))
+                monitor.report(aim.stage, shown, relative_gap(aim.cost, shown))
 
             hopeless = smooth and relaxation.setting and abs(iterate.gap) < _PAST_HOPE * aim.tol * scale
             spent = count >= _MOST_REPORTS or iterations >= aim.most_iterations

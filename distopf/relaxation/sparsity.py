@@ -1,13 +1,16 @@
 """The cliques of a network: finding them, leaving out the largest, and the memory that they need."""
 
+from itertools import pairwise
+
 import numpy as np
 import scipy.sparse as sp
 
 from distopf.engine.machine import memory_available, threads_for
 from distopf.errors import InputError
-from distopf.model.arrays import picks
+from distopf.model.arrays import Ints, picks
 from distopf.model.lifted import Model
 from distopf.solvers.cliques.cover import Cover, capped_cover, whole_cover
+from distopf.solvers.cliques.joints import side_by_side
 from distopf.solvers.cliques.tree import CliqueTree, clique_tree
 from distopf.solvers.cliques.work import factor_entries, front_width
 
@@ -30,7 +33,21 @@ def network_tree(model: Model, stars: sp.csr_array | None = None) -> CliqueTree:
         joined = sp.triu(abs(stars).T @ abs(stars), 1).tocoo()
         tails = np.r_[tails, joined.row]
         heads = np.r_[heads, joined.col]
-    return clique_tree(net.nodes, tails, heads, threads_for(1 + net.nodes // _NODES_PER_THREAD))
+    if model.copy_of_bus.min() == model.copy_of_bus.max():
+        return _tree(net.nodes, tails, heads)
+    firsts = np.r_[net.node[np.unique(model.copy_of_bus, return_index=True)[1]], net.nodes]
+    edges = sp.csr_array((np.ones(len(tails)), (tails, heads)), shape=(net.nodes,) * 2)
+    graphs = [edges[first:last, first:last] for first, last in pairwise(firsts)]
+    trees = [_tree(graphs[0].shape[0], *graphs[0].nonzero())]
+    for graph in graphs[1:]:
+        # An outage only removes an edge, so the first copy's tree serves it too.
+        is_within = graph.shape == graphs[0].shape and graph.multiply(graphs[0]).nnz == graph.nnz
+        trees.append(trees[0] if is_within else _tree(graph.shape[0], *graph.nonzero()))
+    return side_by_side(trees)
+
+
+def _tree(nodes: int, tails: Ints, heads: Ints) -> CliqueTree:
+    return clique_tree(nodes, tails, heads, threads_for(1 + nodes // _NODES_PER_THREAD))
 
 
 def cover_under(model: Model, tree: CliqueTree, cap: int | None, stars: sp.csr_array | None = None) -> Cover:
@@ -43,9 +60,10 @@ def cover_under(model: Model, tree: CliqueTree, cap: int | None, stars: sp.csr_a
 def quick_cover(model: Model, tree: CliqueTree, stars: sp.csr_array | None) -> Cover:
     """Whole, unless the largest cliques would take most of a long solve."""
     whole = whole_cover(tree)
-    if whole.work <= _QUICK_REFRESH:
+    quick = _QUICK_REFRESH * len(model.grid.copies)
+    if whole.work <= quick:
         return whole
-    most_work = max(_QUICK_REFRESH, _OVER_BASE * cover_under(model, tree, _BASE_CAP, stars).work)
+    most_work = max(quick, _OVER_BASE * cover_under(model, tree, _BASE_CAP, stars).work)
     return largest_cover(model, tree, stars, None, most_work, np.inf)
 
 

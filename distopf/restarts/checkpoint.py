@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from distopf.cases.case import Case, fingerprint
 from distopf.disk.archive import FIRST_OF_CHECKPOINT, read_archive, write_archive
 from distopf.disk.files import locked
 from distopf.errors import InputError
@@ -27,8 +26,11 @@ _NEW_IN_FORMAT_2 = {"effort": 0.0, "max_clique": None, "flow_limit": "power"}  #
 
 
 @contextmanager
-def open_journal(options: Options, case: Case) -> Iterator["Journal | None"]:
-    """Check the whole folder before anything in it is changed, and keep other runs out of it."""
+def open_journal(options: Options, identity: dict[str, Any]) -> Iterator["Journal | None"]:
+    """Check the whole folder before anything in it is changed, and keep other runs out of it.
+
+    `identity` has the case's fingerprint, and whatever else besides the options decides the answer.
+    """
     folder = options.checkpoint
     if folder is None:
         yield None
@@ -38,7 +40,7 @@ def open_journal(options: Options, case: Case) -> Iterator["Journal | None"]:
     except OSError as error:
         raise InputError(f"{folder}: cannot be used as a checkpoint folder: {error.strerror}") from None
     with locked(Path(folder, ".lock"), f"{folder}: another run is using this checkpoint"):
-        yield Journal(Path(folder), {"case": fingerprint(case), **options.decisive()})
+        yield Journal(Path(folder), identity | options.decisive())
 
 
 class Journal:
@@ -121,7 +123,11 @@ class Journal:
         stored = _NEW_IN_FORMAT_2 | header.get("identity", {})
         if stored.get("case") != self.identity["case"]:
             raise InputError(f"{self.folder}: the checkpoint is for another case; choose another folder")
-        changed = [f"{name} = {stored.get(name)}" for name, value in self.identity.items() if stored.get(name) != value]
+        changed = [
+            f"{name} = {stored.get(name)}"
+            for name in self.identity | stored
+            if stored.get(name) != self.identity.get(name)
+        ]
         if changed:
             raise InputError(
                 f"{self.folder}: the checkpoint is for other options ({', '.join(changed)}); choose another folder"

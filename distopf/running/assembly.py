@@ -3,14 +3,15 @@
 import math
 import platform
 import sys
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, cast
 
 from distopf.cases.case import fingerprint
-from distopf.engine.monitor import Run
+from distopf.engine.monitor import Monitor
+from distopf.options import Options
 from distopf.output.result import Result
 from distopf.output.tables import PointTables, finite
-from distopf.proof.gap import relative_gap, within_delta
+from distopf.proof.gap import earned_status, relative_gap, undercuts
 from distopf.proof.verdict import claims_nothing, message_for
 from distopf.records.record import FORMAT_VERSION, Status
 from distopf.running.findings import Findings
@@ -19,16 +20,16 @@ from distopf.version import VERSION
 _LIBRARIES = ("numpy", "scipy", "numba", "jax", "ray", "casadi", "scs", "clarabel")
 
 
-def assemble(command: str, run: Run, found: Findings) -> Result:
-    options = run.options
+def assemble(command: str, options: Options, monitor: Monitor, found: Findings) -> Result:
+    found = _without_false_point(monitor, found)
     study = found.study
     infeasible = bool(found.bound and found.bound.infeasible)
     best = None if infeasible else found.best
     bound = finite(found.bound.value) if found.bound and not infeasible else None
     certificate = found.bound.certificate if found.bound and (infeasible or bound is not None) else None
     gap = finite(relative_gap(best.objective, bound)) if best and bound is not None else None
-    status = "infeasible" if infeasible else _status(command, run, found)
-    solving = run.elapsed() - run.clock.set_aside
+    status = "infeasible" if infeasible else _status(command, options, monitor, found)
+    solving = monitor.elapsed() - monitor.clock.set_aside
     load = float(study.as_read.network.load.real.sum() * study.case.base_mva)
     rounds = found.loop.rounds if found.loop else []
     tables = PointTables(
@@ -38,13 +39,13 @@ def assemble(command: str, run: Run, found: Findings) -> Result:
         format_version=FORMAT_VERSION,
         command=command,
         status=status,
-        message=_message(command, status, run, gap, study.is_merged),
+        message=_message(command, status, options, monitor, gap, study.is_merged),
         lower_bound=bound,
         objective=best.objective if best else None,
         gap=gap,
         max_violation=best.violation if best else None,
         rounds=max(len(rounds) - 1, 0),
-        admm_iterations=run.iterations,
+        admm_iterations=monitor.iterations,
         relaxation_value=None if infeasible else finite(found.relaxation_value),
         point_source=best.source if best else None,
         case={
@@ -56,16 +57,16 @@ def assemble(command: str, run: Run, found: Findings) -> Result:
         options=options.decisive(),
         versions=_versions(),
         merged=study.merging,
-        warnings=run.notes,
+        warnings=monitor.notes,
         certificate=certificate.to_json() if certificate else None,
         round_history=[{name: value if math.isfinite(value) else None for name, value in r.items()} for r in rounds],
-        history=[asdict(progress) for progress in run.history],
-        statistics=run.statistics,
+        history=[asdict(progress) for progress in monitor.history],
+        statistics=monitor.statistics,
         bus=tables.bus(certificate.price if certificate and not infeasible else None),
         gen=tables.gen(),
         branch=tables.branch(found.loop.weights if found.loop else None),
         dcline=tables.dcline(),
-        seconds={"total": run.elapsed(), "solve": solving},
+        seconds={"total": monitor.elapsed(), "solve": solving},
         max_clique=found.max_clique,
         gap_places=found.gap_places,
         causes=found.causes,
@@ -74,24 +75,34 @@ def assemble(command: str, run: Run, found: Findings) -> Result:
     )
 
 
-def _status(command: str, run: Run, found: Findings) -> Status:
-    if run.interruption:
-        return cast(Status, run.interruption.status)
+def _without_false_point(monitor: Monitor, found: Findings) -> Findings:
+    """A point that costs well under the bound owes its cost to the tolerances."""
+    if not (found.best and found.bound) or found.bound.infeasible:
+        return found
+    cost = found.best.objective
+    if not undercuts(cost, found.bound.value, found.study.as_read.dispatch.unit):
+        return found
+    monitor.note(f"a point within the tolerances costs {cost:.9g}, too far under the bound to count as feasible")
+    return replace(found, best=None, gap_places=[])
+
+
+def _status(command: str, options: Options, monitor: Monitor, found: Findings) -> Status:
+    if monitor.interruption:
+        return cast(Status, monitor.interruption.status)
     bound = found.bound.value if found.bound else -math.inf
     if found.best and math.isfinite(bound):
-        unit = found.study.as_read.dispatch.unit
-        return "solved" if within_delta(found.best.objective, bound, run.options.delta, unit) else "feasible"
+        return earned_status(found.best.objective, bound, options.delta, found.study.as_read.dispatch) or "bound_only"
     if not found.converged:
         return "failed"
     return "solved" if command == "bound" else "bound_only"
 
 
-def _message(command: str, status: str, run: Run, gap: float | None, merged: bool) -> str:
-    if run.interruption is None or status == "infeasible":
-        return message_for(command, status, run.options, gap, merged)
-    if claims_nothing(run.interruption.reason):
-        return run.interruption.reason
-    run.note(run.interruption.reason)  # another program's words, which could be misread as a result
+def _message(command: str, status: str, options: Options, monitor: Monitor, gap: float | None, merged: bool) -> str:
+    if monitor.interruption is None or status == "infeasible":
+        return message_for(command, status, options, gap, merged)
+    if claims_nothing(monitor.interruption.reason):
+        return monitor.interruption.reason
+    monitor.note(monitor.interruption.reason)  # another program's words, which could be misread as a result
     return "the solver broke off; the warnings say why"
 
 

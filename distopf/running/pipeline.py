@@ -1,72 +1,67 @@
-"""The whole run, step by step. Each step returns what it found, even if it is stopped."""
+"""The one pipeline, from a study's model to its bound and its point. A step that is stopped returns its best so far."""
 
-from contextlib import ExitStack, closing
+from typing import NamedTuple
 
 from distopf.diagnosis.causes import causes_of
 from distopf.diagnosis.places import gap_places
 from distopf.engine.backends import Engine
-from distopf.engine.monitor import Run
-from distopf.model.study import Study
-from distopf.records.state import State
-from distopf.recovery.candidates import Candidate
-from distopf.recovery.laplacian import begin_loop, run_loop
-from distopf.recovery.starts import polish_starts
-from distopf.restarts.checkpoint import open_journal
+from distopf.options import Options
+from distopf.relaxation.solving import Solution
 from distopf.restarts.warm import make_state
-from distopf.running.closing import Outcome, certified_point, polished_point, unpolished_point
 from distopf.running.findings import Findings
 from distopf.running.first_solve import first_solve, no_less_than_plain
+from distopf.running.plan import Outcome, Plan
+from distopf.tightening.branching import add_splits
+from distopf.tightening.effort import Tightening
+from distopf.tightening.probe_rounds import add_probes
+from distopf.tightening.stars import add_stars
+
+_STAGES = (add_stars, add_probes, add_splits)
 
 
-def search(run: Run, command: str, study: Study, state: State | None, stored: Candidate | None) -> Findings:
-    """`stored` is the point that `certify` found in the case."""
-    options = run.options
-    with ExitStack() as stack:
-        journal = stack.enter_context(open_journal(options, study.case))
-        engine = stack.enter_context(closing(Engine(run, journal)))
-        tree = journal.tree if journal else None
-        merged_loop = None
-        starts = []
+class Reached(NamedTuple):
+    plan: Plan
+    first: Solution  # with the best bound of all
+    outcome: Outcome
 
-        # A polished point is for the network as read, so its bound must be too. Merging then only supplies a start.
-        if study.is_merged and options.polish and command != "bound":
-            if command == "solve":
-                run.shows_bounds = False
-                merged = first_solve(run, engine, command, study, state, tree)
-                merged_loop = run_loop(run, engine, merged, begin_loop(run, merged))
-                starts = polish_starts(study, merged, merged_loop, options)
-                run.shows_bounds = True
-            study = study.unmerged()
-            tree = None
 
-        first = first_solve(run, engine, command, study, state, tree)
-        if first.bound.infeasible and study.is_merged:
-            run.note("the merged network has no operating point, so the network as read is solved in its place")
-            study = study.unmerged()
-            stored = None
-            first = first_solve(run, engine, command, study, state, None)
+def carry_out(engine: Engine, plan: Plan) -> Reached:
+    first = first_solve(engine, plan)
+    if first.bound.infeasible:
+        return Reached(plan, first, Outcome(first))
+    outcome = plan.way.begin(engine, plan.study, first)
+    outcome = _raise_bound(engine, plan, outcome)
+    outcome = plan.way.finish(engine, plan.study, first, outcome)
+    return Reached(plan, no_less_than_plain(engine, first, outcome.solution.bound), outcome)
 
-        if command == "bound" or first.bound.infeasible:
-            outcome = Outcome(first)
-        elif command == "certify":
-            outcome = certified_point(run, engine, study, first, stored)
-        elif options.polish:
-            outcome = polished_point(run, engine, study, first, starts)
-        else:
-            outcome = unpolished_point(run, engine, study, first)
 
-        last = outcome.solution
-        ended = no_less_than_plain(run, engine, first, last.bound)
+def _raise_bound(engine: Engine, plan: Plan, outcome: Outcome) -> Outcome:
+    """Stars, probes and splits, until the goal is met or the effort is spent."""
+    state = Tightening.after(outcome.solution, engine.options.effort)
+    for stage in _STAGES:
+        if outcome.goal is None or not plan.may_tighten:
+            break
+        state = stage(engine, state, outcome.goal)
+        if state.solution is not outcome.solution:
+            moved = outcome._replace(solution=state.solution)
+            outcome = plan.way.retry(engine, plan.study, moved, widely=stage is add_stars)
+    return outcome
 
+
+def findings_of(reached: Reached, options: Options) -> Findings:
+    """With the causes of infeasibility, or the places of a gap that is left."""
+    plan, first, outcome = reached
+    study = plan.study
+    last = outcome.solution
     return Findings(
         study=study,
-        bound=ended.bound,
-        converged=ended.converged,
+        bound=first.bound,
+        converged=first.converged,
         relaxation_value=last.value,
         best=outcome.best,
-        loop=merged_loop or outcome.loop,
+        loop=outcome.loop,
         state=make_state(study, options, first.relaxation, first.path),
         max_clique=last.relaxation.cover.cap,
-        gap_places=gap_places(study, last) if outcome.leaves_gap(options.delta) else [],
-        causes=causes_of(study.case, study.bounded, ended.bound.certificate) if ended.bound.infeasible else [],
+        gap_places=gap_places(last) if outcome.leaves_gap(options.delta) else [],
+        causes=causes_of(study.bounded, first.bound.certificate) if first.bound.infeasible else [],
     )

@@ -1,19 +1,20 @@
 """One command from its input to its files: whatever can be refused is refused before the work starts."""
 
+import importlib
 import logging
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from distopf.cases.case import Case
+from distopf.cases.case import Case, fingerprint
 from distopf.cases.loading import load_case
 from distopf.cases.locate import locate
 from distopf.disk.archive import checkpoint_format
 from distopf.disk.files import check_writable, write_text
-from distopf.engine.monitor import Run
+from distopf.engine.monitor import Monitor
 from distopf.errors import InputError
 from distopf.model.doubts import surprises
 from distopf.model.study import build_study
@@ -27,37 +28,75 @@ from distopf.running.assembly import assemble
 from distopf.running.findings import Findings
 from distopf.solvers.errors import Unavailable
 
+if TYPE_CHECKING:  # it loads the solver, which a refusal should not wait for
+    from distopf.engine.backends import Engine
+
 logger = logging.getLogger(__name__)
+
+Found = TypeVar("Found")
 
 
 def execute(command: str, source: Any, options: Options, quietly: bool = False) -> Result:
-    """`quietly` is for one run of many, whose progress and warnings are not logged."""
-    from_first_release = options.checkpoint is not None and checkpoint_format(options.checkpoint) == 1
-    run = Run(replace(options, effort=0.0) if from_first_release else options, quietly)
-    if from_first_release:
-        run.has_current_cuts = False
-        run.note("the checkpoint is in format 1, so the run goes on as it began: at --effort 0, with no current cuts")
+    """`solve`, `bound` or `certify`. `quietly` is for one run of many, whose progress and warnings are not logged."""
+    return run_command(command, source, options, partial(_snapshot, command), quietly)
+
+
+def run_command(
+    command: str,
+    source: Any,
+    options: Options,
+    study: Callable[[Case, Options, Monitor], Result],
+    quietly: bool = False,
+) -> Result:
+    """What every command does around its study."""
+    monitor = Monitor(options, quietly)
     check_request(command, source, options)
-    with run.stopping_on_signals():
-        with run.clock.paused():
+    with monitor.stopping_on_signals():
+        with monitor.clock.paused():
             case = load_case(source, options.costs)
-            state = _warm_state(run)
-        result = assemble(command, run, _find(run, command, case, state))
+        result = study(case, options, monitor)
         write_outputs(result, options)
     return result
 
 
-def _find(run: Run, command: str, case: Case, state: State | None) -> Findings:
-    options = run.options
+def with_engine(
+    options: Options, monitor: Monitor, identity: dict[str, Any], search: Callable[["Engine"], Found], otherwise: Found
+) -> Found:
+    """What `search` finds, with the workers and the checkpoint that the options ask for.
+
+    `otherwise` is for a run that is stopped before it has anything. `identity` tells its checkpoint from others.
+    """
+    with as_input_error(), monitor.interruptible():
+        with monitor.clock.paused():
+            importlib.import_module("distopf.running.pipeline")
+            from distopf.engine.backends import Engine
+            from distopf.restarts.checkpoint import open_journal
+        with open_journal(options, identity) as journal, closing(Engine(options, monitor, journal)) as engine:
+            return search(engine)
+    return otherwise
+
+
+def _snapshot(command: str, case: Case, options: Options, monitor: Monitor) -> Result:
+    from_first_release = options.checkpoint is not None and checkpoint_format(options.checkpoint) == 1
+    if from_first_release:
+        options = replace(options, effort=0.0)
+        monitor.note(
+            "the checkpoint is in format 1, so the run goes on as it began: at --effort 0, with no current cuts"
+        )
+    state = warm_state(options, monitor)
     study = build_study(case, options.objective, options.has_cuts(command), options.merge_below, options.flow_limit)
     for surprise in surprises(case, study.as_read):
-        run.note(surprise)
-    stored = stored_candidate(run, study) if command == "certify" else None
-    with as_input_error(), run.interruptible():
-        with run.clock.paused():
-            from distopf.running.pipeline import search
-        return search(run, command, study, state, stored)
-    return Findings(study.unmerged() if options.polish else study, best=stored)
+        monitor.note(surprise)
+    stored = stored_candidate(options, monitor, study) if command == "certify" else None
+
+    def search(engine: "Engine") -> Findings:
+        from distopf.running.snapshot import search
+
+        return search(engine, command, study, state, stored, options.has_cuts(command) and not from_first_release)
+
+    nothing = Findings(study.unmerged() if options.polish else study, best=stored)
+    found = with_engine(options, monitor, {"case": fingerprint(case)}, search, nothing)
+    return assemble(command, options, monitor, found)
 
 
 @contextmanager
@@ -96,20 +135,22 @@ def check_request(command: str, source: Any, options: Options) -> None:
         raise InputError("a solved .m case needs an operating point, which bound does not look for; use solve")
 
 
-def _warm_state(run: Run) -> State | None:
-    given = run.options.warm_start
+def warm_state(options: Options, monitor: Monitor) -> State | None:
+    """A file that is damaged gives a warning, and None."""
+    given = options.warm_start
     if given is None or isinstance(given, State):
         return given
     if isinstance(given, Result):
         return given.state
     if not isinstance(given, str | os.PathLike):
         raise InputError(f"warm_start must be a path, a State or a Result, not {type(given).__name__}")
-    if not os.path.exists(given) and given != run.options.save_state:
+    if not os.path.exists(given) and given != options.save_state:
         raise InputError(f"{given}: no such state file")
     try:
-        return State.load(given)
+        with monitor.clock.paused():
+            return State.load(given)
     except InputError as error:
-        run.note(f"the warm start does not fit: {error}; starting cold")
+        monitor.note(f"the warm start does not fit: {error}; starting cold")
         return None
 
 

@@ -1,24 +1,26 @@
 """How far all loads can grow together: a verified point from below, and a certificate from above."""
 
 import math
-from contextlib import closing
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from distopf.cases.case import Case
-from distopf.cases.loading import load_case
-from distopf.engine.monitor import Run
+from distopf.engine.monitor import Monitor
 from distopf.errors import InputError
 from distopf.model.doubts import surprises
 from distopf.model.margin import factor_at, factor_bound, margin_model
 from distopf.model.study import Study, with_flow_limit
 from distopf.options import Options
 from distopf.output.result import Result
-from distopf.proof.verdict import margin_gap, margin_message
-from distopf.recovery.candidates import Candidate, cheaper, polish
+from distopf.proof.verdict import margin_gap, margin_message, margin_status
 from distopf.running.assembly import assemble
 from distopf.running.findings import Findings
-from distopf.running.runner import as_input_error, check_request, write_outputs
+from distopf.running.runner import run_command, with_engine
+
+if TYPE_CHECKING:  # these load the solver
+    from distopf.engine.backends import Engine
+    from distopf.running.pipeline import Reached
 
 _NOT_TAKEN = ("merge_below", "polish", "objective", "costs", "warm_start", "save_state", "checkpoint")
 _BELOW_THE_POINT = 1e-3  # of its factor: where the second range begins, so that the relaxation keeps an interior
@@ -35,21 +37,16 @@ def find_margin(source: Any, options: Options) -> Result:
     for name in _NOT_TAKEN:
         if getattr(options, name) != getattr(Options, name):
             raise InputError(f"{name} is not an option of margin")
-    run = Run(options)
-    run.shows_bounds = False  # they are on a load, with the wrong sign
-    check_request("margin", source, options)
-    with run.stopping_on_signals():
-        with run.clock.paused():
-            case = load_case(source)
-        study = _study(case, options, 0.0, math.inf)
-        for surprise in surprises(case, study.as_read):
-            run.note(surprise)
-        bracket = _Bracket(Findings(study))
-        with as_input_error(), run.interruptible():
-            bracket = _search(run, study)
-        result = _result(run, case, bracket)
-        write_outputs(result, options)
-    return result
+    return run_command("margin", source, options, _margin)
+
+
+def _margin(case: Case, options: Options, monitor: Monitor) -> Result:
+    study = _study(case, options, 0.0, math.inf)
+    for surprise in surprises(case, study.as_read):
+        monitor.note(surprise)
+    with monitor.hiding_bounds():  # they are on a load, with the wrong sign
+        bracket = with_engine(options, monitor, {}, partial(_search, study), _Bracket(Findings(study)))
+    return _result(options, monitor, case, bracket)
 
 
 def _study(case: Case, options: Options, least: float, most: float) -> Study:
@@ -57,34 +54,31 @@ def _study(case: Case, options: Options, least: float, most: float) -> Study:
     return Study.of(case, margin_model(limited, options.has_cuts("margin"), least, most))
 
 
-def _search(run: Run, study: Study) -> _Bracket:
+def _search(study: Study, engine: "Engine") -> _Bracket:
     """First over all factors. If that leaves a gap, again over those in it, where every load's cut is tight."""
-    with run.clock.paused():
-        from distopf.engine.backends import Engine
-        from distopf.recovery.starts import polish_starts
-        from distopf.running.closing import Outcome, closed_gap
-        from distopf.running.first_solve import first_solve
-    options = run.options
-    model = study.bounded
-    with closing(Engine(run, None)) as engine:
-        first = first_solve(run, engine, "margin", study, None, None)
-        best = None
-        if not first.bound.infeasible:
-            best = polish(run, model, polish_starts(study, first, None, options), first.bound.value)
-        bracket = _with_stage(_Bracket(Findings(study)), study, first, best, 0.0)
-        if not (best and options.effort and Outcome(first, best).leaves_gap(options.delta)) or run.interruption:
-            return bracket
+    from distopf.running.pipeline import carry_out
+    from distopf.running.plan import Plan
+    from distopf.running.ways import Local
 
-        least = max((1 - _BELOW_THE_POINT) * factor_at(model, best.objective), 0.0)
-        narrower = _study(study.case, options, least, bracket.ceiling)
-        second = first_solve(run, engine, "margin", narrower, None, first.relaxation.cover.tree)
-        closed = closed_gap(run, engine, narrower, second, best)
-        return _with_stage(bracket, study, closed.solution, cheaper(best, closed.best), least)
+    options = engine.options
+    plan = Plan(study, Local(), options.has_cuts("margin"), may_tighten=False)
+    wide = carry_out(engine, plan)
+    bracket = _with_stage(_Bracket(Findings(study)), study, wide, 0.0)
+    best = wide.outcome.best
+    if not (best and options.effort and wide.outcome.leaves_gap(options.delta)) or engine.monitor.interruption:
+        return bracket
+
+    least = max((1 - _BELOW_THE_POINT) * factor_at(study.bounded, best.objective), 0.0)
+    narrower = _study(study.case, options, least, bracket.ceiling)
+    narrow = carry_out(engine, Plan(narrower, Local(best), plan.has_cuts, tree=wide.first.relaxation.cover.tree))
+    return _with_stage(bracket, study, narrow, least)
 
 
-def _with_stage(bracket: _Bracket, study: Study, solution: Any, best: Candidate | None, least: float) -> _Bracket:
-    bound = solution.bound
-    findings = Findings(study, bound, solution.converged, best=best, max_clique=solution.relaxation.cover.cap)
+def _with_stage(bracket: _Bracket, study: Study, reached: "Reached", least: float) -> _Bracket:
+    bound = reached.first.bound
+    best = reached.outcome.best or bracket.findings.best
+    cap = reached.outcome.solution.relaxation.cover.cap
+    findings = Findings(study, bound, reached.first.converged, best=best, max_clique=cap)
     ceiling = least if bound.infeasible else factor_bound(study.bounded, bound.value, least)
     if ceiling >= bracket.ceiling:
         return replace(bracket, findings=findings)
@@ -92,16 +86,16 @@ def _with_stage(bracket: _Bracket, study: Study, solution: Any, best: Candidate 
     return _Bracket(findings, ceiling, [*bracket.stages, {"factors": [least, most], **bound.certificate.to_json()}])
 
 
-def _result(run: Run, case: Case, bracket: _Bracket) -> Result:
+def _result(options: Options, monitor: Monitor, case: Case, bracket: _Bracket) -> Result:
     found = bracket.findings
-    result = assemble("margin", run, found)
+    result = assemble("margin", options, monitor, found)
     factor = factor_at(found.study.bounded, found.best.objective) if found.best else None
     ceiling = bracket.ceiling if bracket.stages and result.status != "infeasible" else None
     gap = margin_gap(factor, ceiling)
     if result.status in ("solved", "feasible"):
-        result.status = "solved" if gap is not None and gap <= run.options.delta else "feasible"
+        result.status = margin_status(factor, ceiling, options.delta) or "feasible"
     if result.status not in ("stopped", "failed"):
-        result.message = margin_message(result.status, run.options.delta)
+        result.message = margin_message(result.status, options.delta)
     return replace(
         result,
         lower_bound=None,

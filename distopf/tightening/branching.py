@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from distopf.engine.backends import Engine
-from distopf.engine.monitor import Run
 from distopf.proof.multipliers import DEEPEST_SPLIT, Certificate, Split
 from distopf.proof.narrowing import halves
 from distopf.relaxation.cones.current_cuts import has_useful_box
@@ -49,8 +48,8 @@ class _Part:
         return replace(own, rounds=self.state.rounds, split=Split(*self.place, below, above))
 
 
-def add_splits(run: Run, engine: Engine, state: Tightening, goal: Goal) -> Tightening:
-    if not (state.may_go_on(run, goal) and math.isfinite(goal.cost)) or run.options.metric == "fixed":
+def add_splits(engine: Engine, state: Tightening, goal: Goal) -> Tightening:
+    if not (state.may_go_on(engine.monitor, goal) and math.isfinite(goal.cost)) or engine.options.metric == "fixed":
         return state
     if state.work_left < 2 * _FEWEST_SPLITS * state.solution.work:
         return state
@@ -60,17 +59,17 @@ def add_splits(run: Run, engine: Engine, state: Tightening, goal: Goal) -> Tight
     leaves = [root]
     bounds = [root.bound]  # after each split
     work_left = state.work_left
-    with run.interruptible():
-        while work_left > 0 and len(leaves) < most_splits and _pays(bounds, goal, run.options.effort):
-            run.check()
+    with engine.monitor.interruptible():
+        while work_left > 0 and len(leaves) < most_splits and _pays(bounds, goal, engine.options.effort):
+            engine.monitor.check()
             if lowest.depth == DEEPEST_SPLIT or (place := _choose_place(lowest.state)) is None:
                 break
-            lowest.halves, work_left = _solved_halves(run, engine, lowest, place, goal, work_left)
+            lowest.halves, work_left = _solved_halves(engine, lowest, place, goal, work_left)
             lowest.place = place
             leaves = [leaf for leaf in leaves if leaf is not lowest] + lowest.halves
             lowest = min(leaves, key=lambda leaf: leaf.bound)
             bounds.append(lowest.bound)
-            run.statistics["splits"] = len(leaves) - 1
+            engine.monitor.statistics["splits"] = len(leaves) - 1
     if not root.bound < lowest.bound < math.inf:
         return state
     # The lowest part's relaxed point is the one that says where the gap is, and where a cheaper point may be.
@@ -85,7 +84,7 @@ def _pays(bounds: list[float], goal: Goal, effort: float) -> bool:
 
 
 def _solved_halves(
-    run: Run, engine: Engine, part: _Part, place: _Place, goal: Goal, work_left: float
+    engine: Engine, part: _Part, place: _Place, goal: Goal, work_left: float
 ) -> tuple[list[_Part], float]:
     """With the work that is then left."""
     parent = part.state
@@ -94,7 +93,7 @@ def _solved_halves(
     start = replace(parent, solution=replace(parent.solution, bound=inherited), rounds=(), is_part=True)
     solved = []
     for boxes in halves(parent.setting.ports, parent.setting.boxes, *place):
-        half = replace(start, work_left=work_left).solved_within(run, engine, boxes, [place.port], goal, "splits")
+        half = replace(start, work_left=work_left).solved_within(engine, boxes, [place.port], goal, "splits")
         work_left = half.work_left
         solved.append(_Part(half, part.depth + 1))
     return solved, work_left

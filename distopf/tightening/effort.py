@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distopf.engine.backends import Engine
-from distopf.engine.monitor import Run
+from distopf.engine.monitor import Monitor
 from distopf.model.arrays import Floats, Ints
 from distopf.model.ports import Boxes
 from distopf.proof.multipliers import ProbeRound
@@ -20,7 +20,7 @@ from distopf.solvers.transfer import Transfer
 
 # At an effort of 1, the work after the first solve may be
 _SMALL_GRIDS = 700  # this many times the first solve's,
-_MOST_WORK = 5e10  # but no more than these modelled nanoseconds,
+_MOST_WORK = 5e10  # but no more than these modelled nanoseconds for each copy of the grid,
 _LARGE_GRIDS = 1.5  # unless that is less than this many times.
 
 _ACCURACY = 0.01  # of the gap: what a round is solved to, since the next one takes its place
@@ -48,7 +48,8 @@ class Tightening:
 
     @classmethod
     def after(cls, first: Solution, effort: float) -> "Tightening":
-        allowed = max(min(_SMALL_GRIDS * first.work, _MOST_WORK), _LARGE_GRIDS * first.work)
+        copies = len(first.relaxation.problem.copies)
+        allowed = max(min(_SMALL_GRIDS * first.work, copies * _MOST_WORK), _LARGE_GRIDS * first.work)
         return cls(first, effort * allowed)
 
     @property
@@ -70,11 +71,11 @@ class Tightening:
         scale = max(abs(self.bound.value), SMALLEST_SCALE * self.solution.relaxation.unit)
         return min((goal.cost - self.bound.value) / scale, 1.0)
 
-    def may_go_on(self, run: Run, goal: Goal) -> bool:
+    def may_go_on(self, monitor: Monitor, goal: Goal) -> bool:
         solution = self.solution
         usable = solution.relaxation.setting and solution.iterate and math.isfinite(self.bound.value)
         wanted = self.bound.value < goal.enough and not self.bound.infeasible
-        return bool(usable and wanted and self.work_left > 0 and not run.interruption)
+        return bool(usable and wanted and self.work_left > 0 and not monitor.interruption)
 
     def prices(self) -> Floats:
         """The size of each bus's price, over the median cost."""
@@ -96,21 +97,21 @@ class Tightening:
         """The setting, made less soft at the buses where softness costs a share of the gap."""
         setting = self.setting
         relaxation = self.solution.relaxation
-        family = relaxation.current_cuts
+        cone = relaxation.current_cuts
         bus = setting.ports.bus
         buses = len(setting.penalty)
         point = self.iterate.point
         # Every variable that is at a limit costs about mu, which is no sign of anything.
         worth = max(20 * point.mu, _COSTLY_SOFTNESS * self.gap(goal) * abs(self.iterate.objective))
-        paid = np.bincount(bus[family.soft], point.x[relaxation.variables.size :], buses) * setting.penalty
-        lost = np.bincount(bus[family.cuts.port], self.cut_multipliers() * family.slack, buses)
+        paid = np.bincount(bus[cone.soft], point.x[len(point.x) - len(cone.soft) :], buses) * setting.penalty
+        lost = np.bincount(bus[cone.cuts.port], self.cut_multipliers() * cone.slack, buses)
         penalty = np.maximum(np.where(paid > worth, _PENALTY_STEP, 1) * setting.penalty, FIRST_PENALTY * self.prices())
         return replace(setting, penalty=penalty, slack=setting.slack / np.where(lost > worth, _SLACK_STEP, 1))
 
     def solved_again(
-        self, run: Run, engine: Engine, relaxation: Relaxation, goal: Goal, stage: str, warm: list[Point]
+        self, engine: Engine, relaxation: Relaxation, goal: Goal, stage: str, warm: list[Point]
     ) -> "Tightening":
-        options = run.options
+        options = engine.options
         aim = Aim(
             tol=max(min(max(_ACCURACY * self.gap(goal), _FINEST * options.delta), _ROUGHEST), options.tol),
             stage=stage,
@@ -122,15 +123,13 @@ class Tightening:
             shown=self.bound.value if self.is_part else math.inf,
         )
         starts = [*warm, cold_start(relaxation, options.metric == "adaptive")]
-        solution = solve_relaxation(run, relaxation, engine.backend_for(relaxation.cover), aim, starts)
+        solution = solve_relaxation(engine.monitor, relaxation, engine.backend_for(relaxation.cover), aim, starts)
         work_left = self.work_left - solution.work
         if solution.iterate is None:
             return replace(self, work_left=0.0)
         return replace(self, solution=solution, work_left=work_left)
 
-    def solved_within(
-        self, run: Run, engine: Engine, boxes: Boxes, changed: list[int], goal: Goal, stage: str
-    ) -> "Tightening":
+    def solved_within(self, engine: Engine, boxes: Boxes, changed: list[int], goal: Goal, stage: str) -> "Tightening":
         """With the same cliques and narrower boxes at the `changed` ports, from a point of the last path."""
         before = self.solution.relaxation
         boxed = self.setting.boxed.copy()
@@ -139,7 +138,7 @@ class Tightening:
         transfer = Transfer(before.names, tighter.names, tighter.problem)
         least_gap = _WARM_GAP * (goal.cost - self.bound.value) / before.unit
         warm = [transfer(point) for point in self.solution.path if before.problem.gap_at(point.mu) > least_gap]
-        solved = self.solved_again(run, engine, tighter, goal, stage, warm[::-1])
+        solved = self.solved_again(engine, tighter, goal, stage, warm[::-1])
         if solved.solution is self.solution:
             return solved
         # The next starts come from this path, which needs the shallow points too.

@@ -12,7 +12,6 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order
 
 from distopf.engine.backends import Engine
-from distopf.engine.monitor import Run
 from distopf.model.arrays import Complexes, Floats, Ints
 from distopf.model.lifted import Model
 from distopf.model.part import Part, part_around
@@ -37,29 +36,27 @@ _PENALTY = 1e5  # on breaking a cut: a contradiction shows only once it dwarfs t
 
 
 def has_pockets(model: Model) -> bool:
-    return _SIZES[0] <= _LARGEST_SHARE * model.network.nodes
+    return len(model.grid.copies) == 1 and _SIZES[0] <= _LARGEST_SHARE * model.network.nodes
 
 
-def infeasible_pocket(run: Run, engine: Engine, state: Tightening) -> Bound | None:
+def infeasible_pocket(engine: Engine, state: Tightening) -> Bound | None:
     """Within the work that `state` has left."""
-    if not state.may_go_on(run, Goal(math.inf, math.inf)):
+    if not state.may_go_on(engine.monitor, Goal(math.inf, math.inf)):
         return None
     whole = state.solution.relaxation.model
     work_left = state.work_left
     proof = None
-    run.shows_bounds = False
-    with run.interruptible():
+    with engine.monitor.hiding_bounds(), engine.monitor.interruptible():
         for nodes in _pockets(state):
             part = part_around(whole, nodes)
             allowed = _PARTS_SHARE * work_left
-            tightened = _tightened(run, engine, part, allowed)
+            tightened = _tightened(engine, part, allowed)
             work_left -= allowed - tightened.work_left
             proof = for_the_whole(whole, part, tightened.bound.certificate) if tightened.bound.infeasible else None
-            if proof or work_left <= 0 or run.interruption:
+            if proof or work_left <= 0 or engine.monitor.interruption:
                 break
-    run.shows_bounds = True
     if not proof:
-        run.statistics.pop("stars", None)
+        engine.monitor.statistics.pop("stars", None)
     return proof
 
 
@@ -103,12 +100,14 @@ def _pockets(state: Tightening) -> Iterator[Ints]:
             yield np.sort(glutted[:size])
 
 
-def _tightened(run: Run, engine: Engine, part: Part, work: float) -> Tightening:
+def _tightened(engine: Engine, part: Part, work: float) -> Tightening:
     model = part.model
     setting = replace(Setting.first(model), penalty=np.full(model.network.buses, _PENALTY))
     setting.boxes.hi[model.network.node[part.rim], 1:] = np.inf  # no cuts there: the whole has other currents
     cover = quick_cover(model, network_tree(model), setting.ports.current[: setting.ports.injections])
     relaxation = relax(model, cover, setting)
-    starts = [cold_start(relaxation, run.options.metric == "adaptive")]
-    first = solve_relaxation(run, relaxation, engine.backend_for(cover), Aim(_ACCURACY, "stars", cost=math.inf), starts)
-    return add_stars(run, engine, Tightening(first, work - first.work), Goal(math.inf, math.inf))
+    starts = [cold_start(relaxation, engine.options.metric == "adaptive")]
+    first = solve_relaxation(
+        engine.monitor, relaxation, engine.backend_for(cover), Aim(_ACCURACY, "stars", cost=math.inf), starts
+    )
+    return add_stars(engine, Tightening(first, work - first.work), Goal(math.inf, math.inf))

@@ -8,7 +8,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from distopf.engine.backends import Engine
-from distopf.engine.monitor import Run
 from distopf.model.arrays import Floats
 from distopf.model.ports import Boxes
 from distopf.proof.gap import relative_gap
@@ -48,19 +47,23 @@ class _Progress:
     seconds: float = 0.0
 
 
-def add_probes(run: Run, engine: Engine, state: Tightening, goal: Goal) -> Tightening:
-    if not (state.may_go_on(run, goal) and np.isfinite(goal.cost)) or run.options.metric == "fixed":
+def add_probes(engine: Engine, state: Tightening, goal: Goal) -> Tightening:
+    if not (state.may_go_on(engine.monitor, goal) and np.isfinite(goal.cost)) or engine.options.metric == "fixed":
         return state
-    if _affordable(state) < min(_PROBES_PER_DELTA * state.gap(goal) / max(run.options.delta, 1e-9), _ENOUGH_TO_TRY):
+    if _affordable(state) < min(_PROBES_PER_DELTA * state.gap(goal) / max(engine.options.delta, 1e-9), _ENOUGH_TO_TRY):
         return state
     progress = _Progress(np.ones(len(state.setting.ports.bus)))
     gaps = [state.gap(goal)]
     work = state.work_left
-    with run.interruptible():
-        while state.may_go_on(run, goal) and _affordable(state) >= _FEWEST_PROBES and progress.numbers < _MOST_NUMBERS:
+    with engine.monitor.interruptible():
+        while (
+            state.may_go_on(engine.monitor, goal)
+            and _affordable(state) >= _FEWEST_PROBES
+            and progress.numbers < _MOST_NUMBERS
+        ):
             before = progress.probes
-            state = _round(run, engine, state, goal, progress)
-            run.statistics |= {"probes": progress.probes, "probe_seconds": progress.seconds}
+            state = _round(engine, state, goal, progress)
+            engine.monitor.statistics |= {"probes": progress.probes, "probe_seconds": progress.seconds}
             gaps.append(state.gap(goal))
             is_exhausted = progress.probes == before and progress.trust.min() < _DISTRUST**3
             if is_exhausted or _has_stalled(gaps, 1 - state.work_left / work):
@@ -78,13 +81,13 @@ def _affordable(state: Tightening) -> int:
     return int((state.work_left - state.solution.work) / state.solution.relaxation.work_of(_ITERATIONS))
 
 
-def _round(run: Run, engine: Engine, state: Tightening, goal: Goal, progress: _Progress) -> Tightening:
+def _round(engine: Engine, state: Tightening, goal: Goal, progress: _Progress) -> Tightening:
     relaxation = state.solution.relaxation
     setting = state.setting
     phantom = measure_phantom(relaxation, setting.ports, state.iterate.point.x)
     chosen = _choose_ports(state, phantom, progress.trust)
     cost = goal.cost + _HEADROOM * max(abs(goal.cost), SMALLEST_SCALE * relaxation.unit)
-    probes, iterations = _probe_ports(run, engine, state, cost, chosen, phantom.values[chosen], progress)
+    probes, iterations = _probe_ports(engine, state, cost, chosen, phantom.values[chosen], progress)
     state = replace(state, work_left=state.work_left - relaxation.work_of(max(iterations, 1)))
 
     boxes = narrowed(setting.ports, setting.boxes, probes)
@@ -95,7 +98,7 @@ def _round(run: Run, engine: Engine, state: Tightening, goal: Goal, progress: _P
         return state if chosen else replace(state, work_left=0.0)
 
     rounds = (*state.rounds, ProbeRound(cost, relaxation.current_cuts.cuts, tuple(probes)))
-    return replace(state, rounds=rounds).solved_within(run, engine, boxes, chosen, goal, "probes")
+    return replace(state, rounds=rounds).solved_within(engine, boxes, chosen, goal, "probes")
 
 
 def _choose_ports(state: Tightening, phantom: Phantom, trust: Floats) -> list[int]:
@@ -110,7 +113,7 @@ def _choose_ports(state: Tightening, phantom: Phantom, trust: Floats) -> list[in
 
 
 def _probe_ports(
-    run: Run, engine: Engine, state: Tightening, cost: float, chosen: list[int], now: Floats, progress: _Progress
+    engine: Engine, state: Tightening, cost: float, chosen: list[int], now: Floats, progress: _Progress
 ) -> tuple[list[Probe], int]:
     """In three waves, P, Q and w. A wave's probes run side by side, and what they pass spares later ones."""
     if not chosen:
@@ -133,7 +136,7 @@ def _probe_ports(
         progress.seconds += time.perf_counter() - began
         for outcome in filter(None, outcomes):  # a lost worker has lost its probe
             iterations += outcome.iterations
-            run.iterations += outcome.iterations
+            engine.monitor.iterations += outcome.iterations
             np.fmin(reached.lo, (outcome.least + constants).reshape(-1, 3), out=reached.lo)
             np.fmax(reached.hi, (outcome.greatest + constants).reshape(-1, 3), out=reached.hi)
             if outcome.probe and (probe := _checked(relaxation, outcome.probe, cost)):
@@ -141,7 +144,7 @@ def _probe_ports(
                 progress.numbers += len(relaxation.problem.e) + len(relaxation.problem.affine_entries) // 2
         affordable -= len(targets)
         progress.probes += len(targets)
-        run.report("probes", state.bound.value, relative_gap(cost, state.bound.value))
+        engine.monitor.report("probes", state.bound.value, relative_gap(cost, state.bound.value))
     return probes, iterations
 
 

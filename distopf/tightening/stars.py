@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from distopf.engine.backends import Engine
-from distopf.engine.monitor import Run
 from distopf.model.arrays import Ints
+from distopf.options import Options
 from distopf.relaxation.assembly import relax
 from distopf.relaxation.phantom import measure_phantom
 from distopf.relaxation.sparsity import largest_cover, memory_for_cliques, network_tree
@@ -26,22 +26,23 @@ _REFRESHES = 16  # that a round is expected to take
 _ROUNDS_SHARE = 0.6  # of the work that is left, for one round
 
 
-def add_stars(run: Run, engine: Engine, state: Tightening, goal: Goal) -> Tightening:
+def add_stars(engine: Engine, state: Tightening, goal: Goal) -> Tightening:
     model = state.solution.relaxation.model
-    count = int(np.clip(_FIRST_SHARE * model.network.nodes, _FEWEST, _MOST_FIRST))
+    copies = len(state.solution.relaxation.problem.copies)
+    count = copies * int(np.clip(_FIRST_SHARE * model.network.nodes / copies, _FEWEST, _MOST_FIRST))
     idle_rounds = 0
-    with run.interruptible():
+    with engine.monitor.interruptible():
         for _ in range(_MOST_ROUNDS):
-            if not state.may_go_on(run, goal) or idle_rounds == 2:
+            if not state.may_go_on(engine.monitor, goal) or idle_rounds == 2:
                 break
             stars = np.union1d(state.stars, _worst_buses(state)[:count])
-            cover = _affordable_cover(run, state, stars)
+            cover = _affordable_cover(engine.options, state, stars)
             if cover is None:
                 break
             before = state
             relaxation = relax(model, cover, state.hardened(goal))
-            state = replace(state, stars=stars).solved_again(run, engine, relaxation, goal, "stars", [])
-            run.statistics["stars"] = len(stars)
+            state = replace(state, stars=stars).solved_again(engine, relaxation, goal, "stars", [])
+            engine.monitor.statistics["stars"] = len(stars)
             idle_rounds = 0 if _has_paid(before, state, goal) else idle_rounds + 1
             count *= 2
     return state
@@ -68,9 +69,8 @@ def _worst_buses(state: Tightening) -> Ints:
     return worst[score[worst] > _NEGLIGIBLE * score.max()]
 
 
-def _affordable_cover(run: Run, state: Tightening, stars: Ints) -> Cover | None:
+def _affordable_cover(options: Options, state: Tightening, stars: Ints) -> Cover | None:
     """With the highest cap on its cliques that the work allows, or None if even the lowest is too dear."""
-    options = run.options
     model = state.solution.relaxation.model
     ports = state.setting.ports
     every_star: sp.csr_array = ports.current[: ports.injections]

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from distopf.solvers.arrays import Bools, Floats, Ints
+from distopf.solvers.assumptions import check_problem
 from distopf.solvers.cliques.tree import common_ancestors
 from distopf.solvers.cliques.work import SMALL_ENTRY_WORK, block_work
 from distopf.solvers.fronts.subtrees import Chain, share_out
@@ -61,6 +62,7 @@ class Top:
 
 def split(problem: Problem, speeds: Floats) -> tuple[list[Part], list[Share], Top]:
     """A part for each worker, with work in proportion to its speed."""
+    check_problem(problem)
     cut = _Cut(problem, speeds)
     pieces = [cut.piece(worker) for worker in range(len(speeds))]
     return [part for part, _ in pieces], [share for _, share in pieces], cut.top
@@ -78,7 +80,7 @@ class _Cut:
         of_cliques = block_work(sizes) + _ENTRY_WORK * sizes**2
         of_blocks = np.where(sizes <= LARGEST_AFFINE, SMALL_ENTRY_WORK * sizes**2, of_cliques)
         self.block_work = np.bincount(self.block_nodes, of_blocks, nodes).astype(float)
-        sharing = share_out(problem.parent, self.block_work, problem.elimination_work, speeds)
+        sharing = share_out(problem.parent, self.block_work, problem.elimination_work, speeds, problem.copies)
         self.owner = sharing.owner
         self.in_top = in_top = sharing.in_top
 

@@ -1,7 +1,7 @@
 """Sharing a tree out: whole subtrees first, then what lies above them, in chains, stage by stage."""
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from operator import attrgetter
 
@@ -39,6 +39,7 @@ class _Tree:
     below: list[float]  # the work of each node's subtree
     blocks: list[float]
     elimination: list[float]
+    whole: set[int]  # subtrees that are never opened
 
 
 @dataclass(frozen=True)
@@ -52,8 +53,13 @@ class _Plan:
     time: float
 
 
-def share_out(parent: Ints, block_work: Floats, elimination_work: Floats, speeds: Floats) -> Sharing:
-    """The cut with the least time that a short search finds, the top's time included."""
+def share_out(
+    parent: Ints, block_work: Floats, elimination_work: Floats, speeds: Floats, copies: Sequence[int] | Ints = ()
+) -> Sharing:
+    """The cut with the least time that a short search finds, the top's time included.
+
+    If there are enough `copies` for all the workers, those subtrees stay whole, so that only the joints are shared.
+    """
     nodes = len(parent)
     below = (block_work + elimination_work).tolist()
     first = list(range(nodes))
@@ -62,7 +68,8 @@ def share_out(parent: Ints, block_work: Floats, elimination_work: Floats, speeds
         below[up] += below[node]
         first[up] = min(first[up], first[node])
         children[up].append(node)
-    tree = _Tree(children, below, block_work.tolist(), elimination_work.tolist())
+    whole = set(map(int, copies)) if len(copies) >= max(len(speeds), 2) else set()
+    tree = _Tree(children, below, block_work.tolist(), elimination_work.tolist(), whole)
 
     most = _MOST_CUTS_PER_WORKER * (len(speeds) - 1) + 1
     plan = min(_openings(tree, [], nodes - 1, most, speeds), key=_TIME)
@@ -81,13 +88,14 @@ def share_out(parent: Ints, block_work: Floats, elimination_work: Floats, speeds
 
 def _openings(tree: _Tree, opened: list[int], root: int, most: int, speeds: Floats) -> Iterator[_Plan]:
     """The plans that follow when the heaviest subtree under `root` is opened again and again."""
-    candidates = [(-tree.below[root], root)]
+    candidates = [] if root in tree.whole else [(-tree.below[root], root)]
     for _ in range(most):
         if not candidates:
             return
         node = heapq.heappop(candidates)[1]
         for child in tree.children[node]:
-            heapq.heappush(candidates, (-tree.below[child], child))
+            if child not in tree.whole:
+                heapq.heappush(candidates, (-tree.below[child], child))
         opened = sorted([*opened, node])
         yield _plan(tree, opened, speeds)
 

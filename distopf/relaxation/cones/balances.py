@@ -7,13 +7,13 @@ import scipy.sparse as sp
 
 from distopf.model.arrays import Floats, Kind, imag, keys, real
 from distopf.model.network import Network, components
-from distopf.relaxation.cones.cone import Equalities, Family
+from distopf.relaxation.cones.cone import Cone, Equalities
 from distopf.relaxation.variables import Variables
 
 _STIFF = 1e6  # per unit of admittance; NESTA's Irish grid has two such lines, and stalls at 2e-6 without the sums
 
 
-class Balances(Family):
+class Balances(Cone):
     def __init__(self, variables: Variables) -> None:
         model = variables.model
         net = model.network

@@ -3,14 +3,14 @@
 import numpy as np
 
 from distopf.model.arrays import Ints, Kind, keys, picks
-from distopf.relaxation.cones.cone import Blocks, Family
+from distopf.relaxation.cones.cone import Blocks, Cone
 from distopf.relaxation.variables import Variables
 from distopf.solvers.cliques.cover import Cover
 
 _SCRAMBLE = 40_503  # any odd factor; two blocks that clash only start a little colder
 
 
-class Cliques(Family):
+class Cliques(Cone):
     def __init__(self, variables: Variables) -> None:
         cover = variables.cover
         self.blocks = Blocks(

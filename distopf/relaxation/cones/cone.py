@@ -1,4 +1,4 @@
-"""What a family of constraints gives the relaxation, and what it takes back from a solver."""
+"""What the constraints of one shape give the relaxation, and what they take back from a solver."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -30,22 +30,22 @@ class Blocks:
 
 @dataclass(frozen=True)
 class Added:
-    """Variables of a family's own. In its matrices their columns follow those of x."""
+    """Variables of a cone's own. In its matrices their columns follow those of x."""
 
     cost: Floats
     node: Ints  # of the clique tree
     keys: Ints
 
 
-class Family:
-    """A family sets whichever of these it has. Its keys let a warm start find the same rows in a changed case."""
+class Cone:
+    """A cone sets whichever of these it has. Its keys let a warm start find the same rows in a changed case."""
 
     added: Added | None = None
     equalities: Equalities | None = None
     blocks: Blocks | None = None
 
     def multipliers(self, on_equalities: Floats, on_blocks: Floats) -> dict[str, Any]:
-        """This family's fields of a Certificate, from the duals of its equalities and of its blocks up to 2 x 2."""
+        """This cone's fields of a Certificate, from the duals of its equalities and of its blocks up to 2 x 2."""
         return {}
 
 

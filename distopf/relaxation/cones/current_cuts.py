@@ -18,7 +18,7 @@ from distopf.model.lifted import Model
 from distopf.model.ports import Boxes, Ports, build_ports, case_boxes
 from distopf.proof.multipliers import Cuts
 from distopf.proof.planes import is_valid
-from distopf.relaxation.cones.cone import Added, Family, scalar_blocks
+from distopf.relaxation.cones.cone import Added, Cone, scalar_blocks
 from distopf.relaxation.envelopes import box_planes, rating_planes
 from distopf.relaxation.variables import Variables
 from distopf.solvers.arrays import block_entries
@@ -53,7 +53,7 @@ class _Planes(NamedTuple):
     number: Ints  # of each among its port's
 
 
-class CurrentCuts(Family):
+class CurrentCuts(Cone):
     def __init__(self, setting: Setting, variables: Variables) -> None:
         ports = setting.ports
         cover = variables.cover
@@ -81,7 +81,8 @@ class CurrentCuts(Family):
 
         row, part = _port_names(variables.model, ports)
         elastic_keys = keys(Kind.ELASTIC, row[self.soft], part[self.soft])
-        self.added = Added(setting.penalty[ports.bus[self.soft]], cover.node[holder[self.soft]], elastic_keys)
+        nodes = variables.tree.number[cover.node[holder[self.soft]]]
+        self.added = Added(setting.penalty[ports.bus[self.soft]], nodes, elastic_keys)
         self.blocks = scalar_blocks(
             matrix=sp.block_array([[None, sp.eye_array(len(self.soft))], [rows, elastic]], format="csr"),
             constant=np.r_[np.zeros(len(self.soft)), self.scale * (level + self.slack)],

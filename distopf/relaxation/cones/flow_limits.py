@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from distopf.model.arrays import Floats, Kind, keys, scaled
-from distopf.relaxation.cones.cone import Blocks, Family, two_by_two
+from distopf.relaxation.cones.cone import Blocks, Cone, two_by_two
 from distopf.relaxation.variables import Variables
 
 
-class FlowLimits(Family):
+class FlowLimits(Cone):
     def __init__(self, variables: Variables) -> None:
         model = variables.model
         net = model.network

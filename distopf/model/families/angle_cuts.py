@@ -1,10 +1,23 @@
 """Inequalities on V_f V_t* that follow from voltage and angle limits, and that the plain relaxation lacks."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import scipy.sparse as sp
 
 from distopf.model.arrays import Kind, Limits, keys, limits, real, scaled
+from distopf.model.families.family import Family
+from distopf.model.forms import Forms
 from distopf.model.network import Network
+from distopf.model.shapes import Cut
+
+
+class AngleCuts(Family):
+    name = "angle cuts"
+
+    def constraints(self, z: Forms) -> Iterator[Cut]:
+        if self.grid.tighten:
+            yield from map(Cut, valid_cuts(z.network, z.w, z.across))
 
 
 def valid_cuts(net: Network, w: sp.csr_array, across: sp.csr_array) -> list[Limits]:

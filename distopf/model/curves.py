@@ -21,6 +21,10 @@ class Curve:
     slopes: Floats
     intercepts: Floats
 
+    @property
+    def steepest(self) -> float:
+        return float(abs(self.slopes).max())
+
 
 def check_cost_tables(case: Case) -> None:
     if len(case.gen) and not len(case.gencost):

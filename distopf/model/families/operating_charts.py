@@ -1,18 +1,36 @@
 """Limits that tie a generator's reactive output to its active one. u begins with all PG, then all QG."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from distopf.cases.case import Case
 from distopf.cases.checks import LARGEST, in_service, refuse
 from distopf.columns import Gen
 from distopf.model.arrays import Bools, Floats, Ints, Kind, Limits, keys, limits, picks
+from distopf.model.families.family import Family
+from distopf.model.forms import Forms
+from distopf.model.meaning import Meaning
+from distopf.model.shapes import OnDispatch
+
+
+class OperatingCharts(Family):
+    name = "operating charts"
+
+    def constraints(self, z: Forms) -> Iterator[OnDispatch]:
+        case = self.grid.case
+        gens = z.dispatch.rows(Kind.PG)
+        size = len(z.dispatch.keys)
+        yield OnDispatch(_power_factors(case, gens, size), Meaning("gen", "power_factor", "power_factor"))
+        for side in _capability_curves(case, gens, size):
+            yield OnDispatch(side, Meaning("gen", "capability", "capability"))
 
 
 def looks_like_load(gen: Floats) -> Bools:
     return np.asarray((gen[:, Gen.PMIN] < 0) & (gen[:, Gen.PMAX] == 0))
 
 
-def power_factors(case: Case, gens: Ints, size: int) -> Limits:
+def _power_factors(case: Case, gens: Ints, size: int) -> Limits:
     """A dispatchable load keeps the ratio of its one nonzero reactive limit to PMIN."""
     table = case.gen
     one_sided = (table[:, Gen.QMIN] == 0) != (table[:, Gen.QMAX] == 0)
@@ -25,7 +43,7 @@ def power_factors(case: Case, gens: Ints, size: int) -> Limits:
     return limits(matrix, 0, 0, keys(Kind.POWER_FACTOR, gens[pg]))
 
 
-def capability_curves(case: Case, gens: Ints, size: int) -> list[Limits]:
+def _capability_curves(case: Case, gens: Ints, size: int) -> list[Limits]:
     """Q lies between two lines, each given at the powers PC1 and PC2."""
     table = case.gen
     no_room = (table[:, [Gen.QMAX, Gen.QC1MIN, Gen.QC1MAX, Gen.QC2MIN, Gen.QC2MAX]] == table[:, [Gen.QMIN]]).all(1)

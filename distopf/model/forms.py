@@ -1,0 +1,52 @@
+"""The quantities in which constraints are written, as linear forms in z = (|V_i|^2, Re V_f V_t*, Im V_f V_t*, u)."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from distopf.model.arrays import Ints, Kind, keys, picks, scaled
+from distopf.model.dispatch import Dispatch
+from distopf.model.network import Network
+
+
+class Forms:
+    def __init__(self, network: Network, dispatch: Dispatch) -> None:
+        self.network = network
+        self.dispatch = dispatch
+        buses = network.buses
+        lines = np.arange(len(network.f))
+        lifted = buses + 2 * len(lines)
+        self.size = lifted + len(dispatch.keys)
+        self.w = picks(np.arange(buses), self.size)  # |V|^2 per bus
+        self.across = picks(buses + lines, self.size) + picks(buses + len(lines) + lines, self.size, 1j)  # V_f V_t*
+        self.u = picks(np.arange(lifted, self.size), self.size)
+
+    @cached_property
+    def flow(self) -> sp.csr_array:
+        """The complex power into every branch at its from end, then at its to end."""
+        net = self.network
+        of_ties = self.u[self.dispatch.of(Kind.TIE_P)] + 1j * self.u[self.dispatch.of(Kind.TIE_Q)]
+        through = picks(net.ties, len(net.f)).T @ of_ties
+        into_from = scaled(net.yff.conj(), self.w[net.f]) + scaled(net.yft.conj(), self.across) + through
+        into_to = scaled(net.ytt.conj(), self.w[net.t]) + scaled(net.ytf.conj(), self.across.conj()) - through
+        return sp.vstack([into_from, into_to], format="csr")
+
+    @cached_property
+    def balance(self) -> sp.csr_array:
+        """Per bus, the complex power that is left for its load."""
+        net = self.network
+        leaving = picks(np.r_[net.f, net.t], net.buses).T @ self.flow
+        return (self.dispatch.injection @ self.u - leaving - scaled(net.shunt.conj(), self.w)).tocsr()
+
+    def places(self, kind: int, rows: ArrayLike, part: ArrayLike = 0) -> Ints:
+        """Where these variables stand in u, or -1 for one that is out of service."""
+        return self.dispatch.find(keys(kind, rows, part))
+
+    def of_dispatch(self, kind: int, rows: ArrayLike, weights: ArrayLike = 1.0) -> sp.csr_array:
+        """Each variable times its weight, as a form in u alone. One that is out of service counts as 0."""
+        places = self.places(kind, rows)
+        matrix = picks(places.clip(0), len(self.dispatch.keys), np.where(places >= 0, weights, 0.0))
+        matrix.eliminate_zeros()
+        return matrix

@@ -1,0 +1,85 @@
+"""All that the families are made from: one grid or copies of it side by side, and the terms of the study."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from distopf.cases.case import INPUT_COLUMNS, MODELLED_EXTRAS, Case, branch_extra, bus_rows
+from distopf.columns import Branch, Bus, DcLine, Gen
+from distopf.model.arrays import Floats, Ints
+from distopf.model.meaning import Meaning
+from distopf.model.network import Network, build_network
+
+Term = TypeVar("Term")
+_BUS_COLUMNS: dict[str, list[int]] = {
+    "bus": [Bus.BUS_I],
+    "gen": [Gen.GEN_BUS],
+    "branch": [Branch.F_BUS, Branch.T_BUS],
+    "dcline": [DcLine.F_BUS, DcLine.T_BUS],
+}
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The periods of a day, or the states after outages, are copies. Their tables have the same rows."""
+
+    copies: Sequence[Case]
+    weights: Floats  # of each copy's cost, such as its hours
+    objective: str = "cost"  # or "loss", or "margin"
+    tighten: bool = False
+    terms: tuple[object, ...] = ()  # each family looks for its own, by type
+    copy_is: Literal["period"] | None = None  # the field in which a cause names its copy
+    given: Case | None = None  # the user's, if the copies have more rows than it
+
+    @classmethod
+    def of(cls, case: Case, objective: str = "cost", tighten: bool = False, terms: tuple[object, ...] = ()) -> "Grid":
+        return cls([case], np.ones(1), objective, tighten, terms)
+
+    @cached_property
+    def case(self) -> Case:
+        """With every copy's rows, one copy after another."""
+        return self.copies[0] if len(self.copies) == 1 else _side_by_side(self.copies)
+
+    @cached_property
+    def network(self) -> Network:
+        return build_network(self.case)
+
+    def term(self, kind: type[Term]) -> Term | None:
+        return next((term for term in self.terms if isinstance(term, kind)), None)
+
+    def rows_per_copy(self, table: str) -> int:
+        return len(getattr(self.copies[0], table))
+
+    def elements_per_copy(self, meaning: Meaning) -> int:
+        return self.rows_per_copy(meaning.element) if meaning.things is None else len(meaning.things)
+
+    def in_every_copy(self, table: str, rows: ArrayLike) -> Ints:
+        """Rows of one copy's table as rows of `case`, with a line for each copy."""
+        return np.asarray(rows, np.int64) + self.rows_per_copy(table) * np.arange(len(self.copies))[:, None]
+
+    def buses_at(self, numbers: Floats) -> Ints:
+        """The network's buses that have these numbers in `case`."""
+        return self.network.index[bus_rows(self.case, numbers)]
+
+    @cached_property
+    def copy_of_bus(self) -> Ints:
+        return self.network.bus_rows // self.rows_per_copy("bus")
+
+
+def _side_by_side(copies: Sequence[Case]) -> Case:
+    """One case in which no copy touches another. Its buses are numbered by their rows; its costs are one copy's."""
+    first = copies[0]
+    whole = copy.copy(first)
+    for table, columns in _BUS_COLUMNS.items():
+        parts = [getattr(own, table)[:, : INPUT_COLUMNS[table]].copy() for own in copies]
+        for number, (own, part) in enumerate(zip(copies, parts, strict=True)):
+            part[:, columns] = 1 + number * len(first.bus) + bus_rows(own, part[:, columns])
+        setattr(whole, table, np.vstack(parts))
+    held = [name for name in MODELLED_EXTRAS if any(name in own.extra for own in copies)]
+    whole.extra = {name: np.vstack([branch_extra(own, name) for own in copies]) for name in held}
+    return whole

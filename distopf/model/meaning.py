@@ -1,0 +1,25 @@
+"""What variables and rows stand for in the user's terms, so that a multiplier can be given as a price or a cause."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Thing(NamedTuple):
+    """One that has no row in the case's tables, such as a store or a corridor."""
+
+    name: str | None
+    bus: int | None = None
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """The row in a key counts through the `element`s of one copy of the grid after another."""
+
+    element: str  # a table of the case, or else what the `things` are
+    lower: str  # the name of the limit on each side
+    upper: str
+    things: Sequence[Thing] | None = None
+    unit: str = ""
+    scale: float | None = None  # from per unit to `unit`; without it a limit's value is the one in the case's table
+    is_listed: bool = False  # whether a result lists each row, with its value and its price
