@@ -56,7 +56,7 @@ def power_surplus(net: Network, dispatch: Dispatch, point: OperatingPoint) -> Co
 
 
 def branch_angles(net: Network, point: OperatingPoint) -> Floats:
-    """The angle across each branch, without whole turns: within half a turn of its shift, or of the limit next to it."""
+    """The angle across each branch, less whole turns: within half a turn of its shift, or of the limit next to it."""
     allows_any = (net.amin <= -np.pi) & (net.amax >= np.pi)
     centre = np.where(allows_any, 0, np.angle(net.tap).clip(net.amin, net.amax))
     across = point.va[net.f] - point.va[net.t]

@@ -12,7 +12,7 @@ def least_value(S: sp.csc_array, reach: Floats) -> tuple[float, bool]:
     """A number that V^H S V never falls below when |V| <= reach, and whether S seemed indefinite.
 
     For any matrix L, V^H S V >= V^H (S - L L^H) V >= -reach' |S - L L^H| reach. So the factorization that
-    supplies L need not be trusted: it only decides how close to 0 the answer is. Underflow is the caller's to allow for.
+    supplies L need not be trusted: it only decides how close to 0 the answer is. The caller allows for underflow.
     """
     if not np.isfinite(S.data).all():
         return -np.inf, True

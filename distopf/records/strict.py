@@ -23,7 +23,7 @@ class _Refused(Exception):
 
 
 def parse(text: str, name: str) -> Any:
-    """No key may be there twice. NaN and numbers that overflow are left to `check_result`, which says where they are."""
+    """No key may be there twice. NaN and numbers that overflow are left to `check_result`, which says where."""
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
