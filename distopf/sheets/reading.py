@@ -1,194 +1,206 @@
 """The header and the rows of a table, past titles, comments and empty lines. Rows are read one at a time."""
 
-import csv
-import datetime
-import io
 import logging
 import os
 import re
-import warnings
-import zipfile
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from itertools import islice, zip_longest
+from dataclasses import dataclass, field, replace
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
-from distopf.disk.files import MOST_BYTES, decode, read_bytes
+from distopf.disk.files import read_bytes
 from distopf.errors import InputError
-from distopf.sheets.numbers import Notation, decimal_mark
+from distopf.sheets.delimited import SEPARATORS, csv_rows, text_from
+from distopf.sheets.numbers import Cell as Cell
+from distopf.sheets.numbers import Notation, reads_either_way
+from distopf.sheets.workbooks import worksheets
 
 logger = logging.getLogger(__name__)
 
-Cell = str | float
 Row = tuple[int, list[Cell]]  # with its line
 IsHeader = Callable[[list[str]], bool]
 
 REMARKS = ("comment", "comments", "note", "notes", "remark", "remarks", "description")  # columns that are passed over
+INDEX = "index"  # the title that we give to a first column with none, as pandas and R write their row labels
 
+_TEXTS = ("scenario", "id", "name", "date", "time", "timestamp", INDEX, *REMARKS)  # they say nothing of the notation
 _MOST_TITLE_ROWS = 30
-_NOTATION_CELLS = 200_000  # that are looked at for the decimal mark
-_MOST_SHEET_ROWS = 2**20  # as in Excel
-_SEPARATORS = ",;\t|"
-_UNIT = re.compile(r"\s*[(\[]\s*(?:mw|mvar|p\.?u\.?|-)\s*[)\]]$|[ _](?:mw|mvar)$")
+_NOTATION_CELLS = 50_000  # that are always looked at for the decimal mark
+_TELLING_MARK = re.compile(r"[.,](?![0-9]{3}(?:\n|$))")
+_UNIT = re.compile(r"\s*[(\[]\s*(?:mw|mvar|mwh|mw/h|h|p\.?u\.?|-)\s*[)\]]$|[ _](?:mw|mvar|mwh)$")
+_UNNAMED = re.compile(r"Unnamed: [0-9]+")  # an index that pandas wrote, read back as a column, and wrote again
+_NUMERIC = re.compile(r"[-+0-9.,eE %]+")
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+
+
+class NoHeader(InputError):
+    """The file was read, but no row in it is the header that was asked for."""
 
 
 @dataclass(frozen=True)
 class Sheet:
+    """A table below its header. `rows` can be gone through once."""
+
     name: str
     header_line: int
     titles: list[str]  # the header's cells as they are written
     rows: Iterator[Row]
-    notation: Notation
+    notation: Notation = field(default_factory=Notation)
     least_width: int = 0  # a line of text with fewer cells has lost some; a worksheet leaves empty ones out
+    counts: str = "line"  # or "row", in a table that is no file
 
     @property
     def columns(self) -> list[str]:
         return [column_name(title) for title in self.titles]
 
+    def place(self, line: int) -> str:
+        return f"{self.name}, {self.counts} {line}" if line else self.name
+
     def fault(self, line: int, cause: object) -> InputError:
-        return InputError(f"{self.name}, line {line}: {cause}")
+        return InputError(f"{self.place(line)}: {cause}")
+
+    def check_width(self, cells: list[Cell]) -> None:
+        """Raises ValueError if the row's cells may stand under the wrong titles."""
+        if len(cells) < self.least_width or any(cell != "" for cell in cells[len(self.titles) :]):
+            raise ValueError(f"{len(cells)} values for {len(self.titles)} columns")
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The table that a reader looks for."""
+
+    is_header: IsHeader
+    keeps_index: bool = False  # as the column INDEX; otherwise it is passed over
+    keeps_blanks: bool = False  # rows with nothing in them
+
+    def sheet_at(self, name: str, line: int, titles: list[str], rows: Iterator[Row]) -> Sheet | None:
+        """The table, if these titles are its header."""
+        while titles and not titles[-1]:
+            titles.pop()
+        margin = next((i for i, title in enumerate(titles) if title and not _UNNAMED.fullmatch(title)), 0)
+        titles = titles[margin:]
+        columns = [column_name(title) for title in titles]
+        may_keep = self.keeps_index and margin > 0
+        if not (self.is_header(columns) or (may_keep and self.is_header([INDEX, *columns]))):
+            return None
+        body = (row for row in rows if self.keeps_blanks or not _is_blank_or_comment(row[1]))
+        first = list(islice(body, 1))
+        has_index = bool(margin and first and first[0][1][margin - 1 : margin] not in ([], [""]))
+        body = _past_margin(name, chain(first, body), margin, has_index, int(may_keep and has_index))
+        return Sheet(name, line, [INDEX, *titles] if may_keep and has_index else titles, body)
 
 
 def column_name(title: str) -> str:
-    return _UNIT.sub("", title.lower())
+    return _UNIT.sub("", " ".join(title.lower().split()))
 
 
 def text_of(cell: Cell) -> str:
     return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
-def read_sheet(path: str | os.PathLike[str], is_header: IsHeader, wanted: str, encoding: str | None = None) -> Sheet:
+def read_sheet(
+    path: str | os.PathLike[str],
+    is_header: IsHeader,
+    wanted: str,
+    encoding: str | None = None,
+    keeps_index: bool = False,
+) -> Sheet:
     """`wanted` describes the header, for the refusal of a table that has none."""
     name = os.fsdecode(path)
     data = read_bytes(Path(os.path.expanduser(name)))
     if data.startswith(_OLD_EXCEL):
         raise InputError(f"{name}: is in Excel's old format, or has a password; save it as .xlsx or CSV")
-    found = (
-        _worksheets(data, name, is_header) if data.startswith(b"PK") else _delimited(data, name, is_header, encoding)
-    )
-    if not (sheet := next(found, None)):
-        raise InputError(f"{name}: no header is found in its first {_MOST_TITLE_ROWS} rows; it must have {wanted}")
+    table = Wanted(is_header, keeps_index)
+    if data.startswith(b"PK"):
+        sheet = _in_workbook(data, name, table)
+    else:
+        sheet = _in_text(text_from(data, name, encoding), name, table)
+    if not sheet:
+        raise NoHeader(f"{name}: no header is found in its first {_MOST_TITLE_ROWS} rows; it must have {wanted}")
     return sheet
 
 
-def _from_header(name: str, rows: Iterator[Row], is_header: IsHeader, notation: Notation) -> Sheet | None:
+def with_notation(sheet: Sheet) -> Sheet:
+    """For a table that can be read only once, and whose numbers are seldom text: from its first rows."""
+    first = list(islice(sheet.rows, _NOTATION_CELLS // len(sheet.titles) + 1))
+    texts = chain.from_iterable(_numeric_texts(sheet, iter(first)))
+    notation = Notation().knowing(text for text in texts if not text.endswith("%"))  # we wrote those
+    return replace(sheet, rows=chain(first, sheet.rows), notation=notation)
+
+
+def _from_header(name: str, rows: Iterator[Row], wanted: Wanted) -> Sheet | None:
     for line, cells in islice(rows, _MOST_TITLE_ROWS):
         titles = [text_of(cell) for cell in cells]
-        if titles:
-            titles[0] = titles[0].removeprefix("#").strip() if len(titles) > 1 else titles[0]
-        while titles and not titles[-1]:
-            titles.pop()
-        margin = next((i for i, title in enumerate(titles) if title), 0)  # empty columns to the left of the table
-        if is_header([column_name(title) for title in titles[margin:]]):
-            return Sheet(name, line, titles[margin:], _body(name, rows, margin), notation)
+        if len(titles) > 1:
+            titles[0] = titles[0].removeprefix("#").strip()
+        if sheet := wanted.sheet_at(name, line, titles, rows):
+            return sheet
     return None
 
 
-def _body(name: str, rows: Iterator[Row], margin: int) -> Iterator[Row]:
+def _is_blank_or_comment(cells: list[Cell]) -> bool:
+    filled = (cell for cell in cells if cell != "")
+    if not text_of(next(filled, "#")).startswith("#"):
+        return False
+    return not any(not isinstance(cell, str) or _NUMERIC.fullmatch(cell) for cell in filled)
+
+
+def _past_margin(name: str, rows: Iterator[Row], margin: int, has_index: bool, kept: int) -> Iterator[Row]:
+    """To the left of a table there are empty columns, or an index that labels every row."""
     for line, cells in rows:
-        filled = [cell for cell in cells if cell != ""]
-        has_numbers = any(not isinstance(cell, str) or re.fullmatch(r"[-+0-9.,eE %]+", cell) for cell in filled[1:])
-        if not filled or (text_of(filled[0]).startswith("#") and not has_numbers):
-            continue
-        if any(cell != "" for cell in cells[:margin]):
+        if not has_index and any(cell != "" for cell in cells[:margin]):
             raise InputError(f"{name}, line {line}: has a value in a column with no header")
-        yield line, cells[margin:]
+        if has_index and cells[margin - 1 : margin] in ([], [""]):
+            raise InputError(f"{name}, line {line}: the column with no header is empty here, but not above")
+        yield line, cells[margin - kept :] if margin else cells
 
 
-def _delimited(data: bytes, name: str, is_header: IsHeader, encoding: str | None) -> Iterator[Sheet]:
-    text = _text(data, name, encoding)
-    for separator in _SEPARATORS:
+def _in_text(text: str, name: str, wanted: Wanted) -> Sheet | None:
+    for separator in SEPARATORS:
         try:
-            first = _from_header(name, _csv_rows(text, name, separator), is_header, Notation())
+            first = _from_header(name, csv_rows(text, name, separator), wanted)
         except InputError:
             continue  # a quote that is out of place under this separator
-        if first:
-            notation = _notation(first, separator)
-            if sheet := _from_header(name, _csv_rows(text, name, separator), is_header, notation):
-                needed = [i for i, column in enumerate(sheet.columns, 1) if column not in REMARKS]
-                yield replace(sheet, least_width=max(needed))
+        if not first:
+            continue
+        if len(first.titles) == 1 and separator == "," and not re.search(r",\s*$", text, re.MULTILINE):
+            separator = "\t"  # one column has no separator, so a comma is part of its number
+            first = _from_header(name, csv_rows(text, name, separator), wanted)
+        if first and (sheet := _from_header(name, csv_rows(text, name, separator), wanted)):
+            needed = [i for i, column in enumerate(sheet.columns, 1) if column not in REMARKS]
+            notation = _notation(first, separator, may_have_commas=separator != "," or '"' in text)
+            return replace(sheet, notation=notation, least_width=max(needed))
+    return None
 
 
-def _text(data: bytes, name: str, encoding: str | None) -> str:
-    if encoding:
-        try:
-            return decode(data.decode(encoding).encode(errors="replace"), name)
-        except (LookupError, UnicodeDecodeError) as error:
-            raise InputError(f"{name}: cannot be read as {encoding}: {error}") from None
-    try:
-        return decode(data, name)
-    except InputError:
-        text = decode(data, name, guess=True)
-    logger.warning("%s is not UTF-8, and is read as Windows-1252; if its names look wrong, give --encoding", name)
-    return text
+def _notation(sheet: Sheet, separator: str, may_have_commas: bool) -> Notation:
+    """From the first rows, and from as many more as it takes to find a cell that can be read only one way."""
+    notation = Notation(semicolons=separator == ";")
+    unclear = None
+    seen = 0
+    for cells in _numeric_texts(sheet, sheet.rows):
+        if seen > _NOTATION_CELLS and (notation.decimals or not may_have_commas):
+            break
+        if seen <= _NOTATION_CELLS:
+            unclear = unclear or next((cell for cell in cells if "." in cell and reads_either_way(cell)), None)
+        if seen <= _NOTATION_CELLS or _TELLING_MARK.search("\n".join(cells)):
+            notation = notation.knowing(cells)
+        seen += len(cells)
+    if unclear and notation.semicolons and not notation.decimals:
+        logger.warning("%s: %s is read with a decimal point; if it marks thousands, leave it out", sheet.name, unclear)
+    return notation
 
 
-def _csv_rows(text: str, name: str, separator: str) -> Iterator[Row]:
-    lines = (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
-    try:
-        for cells in reader:
-            yield reader.line_num, [cell.strip() for cell in cells]
-    except csv.Error as error:
-        raise InputError(f"{name}, line {reader.line_num}: {error}") from None
+def _numeric_texts(sheet: Sheet, rows: Iterator[Row]) -> Iterator[list[Any]]:
+    numeric = [i for i, column in enumerate(sheet.columns) if column not in _TEXTS]
+    for _, cells in rows:
+        yield [cell for i in numeric if i < len(cells) and isinstance(cell := cells[i], str)]
 
 
-def _notation(sheet: Sheet, separator: str) -> Notation:
-    numeric = [i for i, column in enumerate(sheet.columns) if column not in ("scenario", "id", "name", *REMARKS)]
-    cells = (cells[i] for _, cells in sheet.rows for i in numeric if i < len(cells))
-    marks = {decimal_mark(text_of(cell)) for cell in islice(cells, _NOTATION_CELLS)}
-    return Notation("." in marks, "," in marks, separator == ";")
-
-
-def _worksheets(data: bytes, name: str, is_header: IsHeader) -> Iterator[Sheet]:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as packed:
-            unpacked = sum(item.file_size for item in packed.infolist())
-        if unpacked > 2 * MOST_BYTES:
-            raise ValueError(f"it unpacks to more than {2 * MOST_BYTES // 2**20} MiB, which is the limit")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of styles and extensions, which are not read
-            books = [openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False)]
-    except MemoryError:
-        raise
-    except Exception as error:  # zipfile, the XML parser and openpyxl each have their own ways to say it
-        raise InputError(f"{name}: not a readable .xlsx workbook: {error}") from None
-    pairs = zip(books[0].worksheets, books[1].worksheets, strict=True)
-    found = {
-        values.title: _from_header(name, _sheet_rows(name, values, formulas), is_header, Notation())
-        for values, formulas in pairs
-    }
-    tables = [title for title, sheet in found.items() if sheet]
+def _in_workbook(data: bytes, name: str, wanted: Wanted) -> Sheet | None:
+    found = {title: _from_header(name, rows, wanted) for title, rows in worksheets(data, name).items()}
+    tables = {title: sheet for title, sheet in found.items() if sheet}
     if len(tables) > 1:
         raise InputError(f"{name}: several sheets hold such a table ({', '.join(tables)}); keep the one you mean")
-    return filter(None, found.values())
-
-
-def _sheet_rows(name: str, values: Any, formulas: Any) -> Iterator[Row]:
-    values.reset_dimensions()  # some writers state them wrongly, and rows would be lost
-    formulas.reset_dimensions()
-    line = 0
-    try:
-        for line, (shown, written) in enumerate(zip(values.iter_rows(), formulas.iter_rows(), strict=True), 1):
-            if line > _MOST_SHEET_ROWS:
-                raise ValueError(f"more than {_MOST_SHEET_ROWS:,} rows, which is the limit")
-            yield line, [_cell(*pair) for pair in zip_longest(shown, written)]
-    except MemoryError:
-        raise
-    except Exception as error:  # as above
-        raise InputError(f"{name}, line {line}: {error}") from None
-
-
-def _cell(shown: Any, written: Any) -> Cell:
-    value = shown.value
-    if value is None and written.data_type == "f":
-        raise ValueError("a formula has no stored value; open the workbook in a spreadsheet program and save it")
-    if isinstance(value, datetime.datetime):
-        return value.isoformat(" ", "seconds" if value.second else "minutes")
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return f"{100 * value:.15g}%" if "%" in (shown.number_format or "") else float(value)
-    return "" if value is None else str(value).strip()
+    return next(map(with_notation, tables.values()), None)

@@ -20,7 +20,8 @@ from distopf.running.keywords import BatchOptions, CaseSource
 from distopf.running.runner import refuse_overwriting
 from distopf.sheets.writing import write_table
 from distopf.studies.batch import Batch, Row, empty_row, refuse_single_run_options, row_of, solve_base, solve_rows
-from distopf.terms.load_tables import Scenario, read_scenarios
+from distopf.terms.load_changes import Scenario
+from distopf.terms.load_tables import read_scenarios
 
 logger = logging.getLogger(__name__)
 

@@ -1,221 +1,140 @@
-"""Load scenarios from a table. docs/planning.md shows its three shapes.
-
-A scenario is kept as its changes, and becomes a load for every bus only when its turn comes.
-"""
+"""Load scenarios from whatever holds them. docs/profiles.md shows the shapes."""
 
 import logging
 import os
-import re
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from distopf.cases.case import Case, Table
-from distopf.cases.checks import LARGEST
-from distopf.columns import Bus
+from distopf.cases.case import Case
+from distopf.cases.checks import in_service
+from distopf.cases.loads import loads_of
 from distopf.errors import InputError
-from distopf.sheets.reading import REMARKS, Cell, Sheet, read_sheet, text_of
-from distopf.wording import some_of
+from distopf.sheets.reading import INDEX, REMARKS, Sheet, column_name, text_of
+from distopf.sheets.sources import is_pandas, open_surest
+from distopf.sheets.workbooks import cell_of
+from distopf.terms.change_tables import change_table_at
+from distopf.terms.load_change_tables import by_labels
+from distopf.terms.load_changes import Scenario, given_scenario
+from distopf.terms.load_grids import WHOLE_GRID, by_place_columns, by_scenario_columns
+from distopf.terms.load_lines import AMOUNTS, OTHER_TITLES, PLACES, by_lines
+from distopf.terms.names import REGIONS, Names, numbered
+from distopf.terms.stamps import HOURS, Stamp, kind_of
 
 logger = logging.getLogger(__name__)
 
-_CHANGES = ("bus", "scale", "pd", "qd")
-_SCENARIO = ("scenario", "hour", "time", "timestamp", "date")  # names of the first column, with one for each bus
-_SUMS = ("total", "totals", "sum")
-_BUS_TITLE = re.compile(r"(?:bus[ _]?)?([0-9]+)(?:\.0)?")
-_WANTED = "'scenario' and some of bus, scale, pd, qd; or 'scenario' and bus numbers; or 'bus' and scenarios' names"
+SUMS = ("total", "totals", "sum")
+
+_WANTED = (
+    "'scenario' or a time, and then some of bus, area, zone, scale, pd, qd, or a column for each bus or area; "
+    "or 'bus' and scenarios' names"
+)
 
 
-class Change(NamedTuple):
-    line: int
-    row: int | None  # of the bus table; None for all
-    scale: float | None  # of the case's own load
-    pd: float | None
-    qd: float | None
+class LoadTable(NamedTuple):
+    sheet: Sheet  # for messages; its rows are used up
+    scenarios: list[Scenario]
+    keys: list[Any] | None = None  # the caller's own, if the scenarios came from a list or a mapping
 
 
-@dataclass
-class Scenario:
-    changes: list[Change] = field(default_factory=list)
-    rows: np.ndarray | None = None  # with `megawatts`, in place of changes; NaN keeps a bus's own load
-    megawatts: np.ndarray | None = None
-    fault: InputError | None = None
-
-    def loads(self, case: Case) -> Table:
-        """A row (PD, QD) for each bus."""
-        if self.fault:
-            raise self.fault
-        own = case.bus[:, [Bus.PD, Bus.QD]]
-        loads = own.copy()
-        for change in self.changes:
-            at = slice(None) if change.row is None else change.row
-            if change.scale is not None:
-                loads[at] = change.scale * own[at]
-            for column, value in enumerate((change.pd, change.qd)):
-                loads[at, column] = loads[at, column] if value is None else value
-        if self.rows is not None and self.megawatts is not None:
-            given = ~np.isnan(self.megawatts)
-            rows = self.rows[given]
-            active = self.megawatts[given]
-            # The power factor is kept. A bus with no active load has none to keep, and its reactive load stays.
-            loads[rows, 1] *= np.divide(active, own[rows, 0], out=np.ones(len(rows)), where=own[rows, 0] != 0)
-            loads[rows, 0] = active
-        return loads
-
-
-def read_scenarios(path: str | os.PathLike[str], case: Case, encoding: str | None = None) -> dict[str, Scenario]:
-    sheet = read_sheet(path, _is_header, _WANTED, encoding)
-    bus_rows = {number: row for row, number in enumerate(case.bus[:, Bus.BUS_I].tolist())}
-    columns = [column for column in sheet.columns if column not in REMARKS]
-    if "scenario" in columns and set(columns) & set(_CHANGES):
-        scenarios = _by_lines(sheet, bus_rows)
-    elif columns[0] == "bus":
-        scenarios = _by_scenario_columns(sheet, bus_rows)
-    else:
-        scenarios = _by_bus_columns(sheet, bus_rows)
-    if not scenarios:
-        raise InputError(f"{sheet.name}: needs a header and at least one scenario")
-    for name in scenarios:
-        if name.lower() in _SUMS:
+def read_scenarios(source: Any, case: Case, encoding: str | None = None) -> dict[Any, Scenario]:
+    """By their names, in their order. A bad one holds its fault, so that the others can go on."""
+    sheet, listed, keys = read_load_table(source, case, "the scenarios", encoding)
+    if keys is not None:
+        return dict(zip(keys, listed, strict=True))
+    scenarios: dict[str, Scenario] = {}
+    for scenario in listed:
+        line, name, *_ = scenario.stamp
+        if name.lower() in SUMS:
             logger.warning("%s: '%s' is taken for a scenario, though it may be a sum of the others", sheet.name, name)
+        if name in scenarios:  # as an hour is when the clocks go back
+            first = f"{sheet.counts} {scenarios[name].stamp.line}"
+            logger.warning(
+                "%s: has the name of %s, and is told apart by its %s", sheet.place(line), first, sheet.counts
+            )
+            name = f"{name} ({sheet.counts} {line})"
+        scenarios[name] = scenario
     return scenarios
 
 
-def _is_header(columns: list[str]) -> bool:
-    if len(columns) < 2:
+def read_load_table(source: Any, case: Case, name: str, encoding: str | None = None) -> LoadTable:
+    """Messages call a source that is no file `name`."""
+    names = Names(case)
+    if isinstance(source, str | os.PathLike):
+        if path := change_table_at(source):
+            return _not_empty(LoadTable(*by_labels(path, os.fsdecode(source), names)))
+    elif not isinstance(source, Iterable):
+        raise InputError(f"{name}: must be a file, a pandas frame, a list or a mapping, not {source!r:.40}")
+    else:
+        source = source if isinstance(source, Mapping) or is_pandas(source) else list(source)
+        if not _is_table(source, names):
+            return _from_python(source, case, name)
+    sheet = open_surest(source, name, (partial(_is_header, names), _lists_regions), _WANTED, encoding)
+    columns = [OTHER_TITLES.get(column, column) for column in sheet.columns]
+    has_amounts = bool(set(columns) & set(AMOUNTS))
+    if columns[columns[0] == INDEX] in PLACES and not (has_amounts and any(map(_names_rows, columns))):
+        reader = by_scenario_columns
+    else:
+        reader = by_lines if set(columns) & {*AMOUNTS, *PLACES} else by_place_columns
+    served = loads_of(case) * in_service(case, "bus")[:, None]  # the grid's MW are shared among its live buses
+    return _not_empty(LoadTable(sheet, reader(sheet, names, served)))
+
+
+def _not_empty(table: LoadTable) -> LoadTable:
+    if not table.scenarios:
+        raise InputError(f"{table.sheet.name}: needs a header and at least one scenario")
+    return table
+
+
+def _names_rows(column: str) -> bool:
+    return kind_of(column) not in (None, INDEX)
+
+
+def _is_header(names: Names, titles: list[str]) -> bool:
+    columns = [OTHER_TITLES.get(title, title) for title in titles if title not in REMARKS]
+    rest = [column for column in columns if not kind_of(column) and column != HOURS]
+    if not rest:
         return False
-    by_buses = columns[0] in _SCENARIO and any(_BUS_TITLE.fullmatch(column) for column in columns)
-    return by_buses or columns[0] == "bus" or ("scenario" in columns and bool(set(columns) & set(_CHANGES)))
+    if columns[0] == "bus" and len(columns) > 1:
+        return True
+    if len(rest) == len(columns):
+        return rest == ["scale"]
+    if set(rest) & {*AMOUNTS, "bus"}:
+        return True
+    return bool(kind_of(columns[0]) or columns[0] == HOURS) and any(_is_place(names, column) for column in rest)
 
 
-def _by_lines(sheet: Sheet, bus_rows: dict[float, int]) -> dict[str, Scenario]:
-    columns = sheet.columns
-    used = [column for column in columns if column not in REMARKS]
-    if not set(used) <= {"scenario", *_CHANGES} or len(set(used)) < len(used):
-        raise sheet.fault(sheet.header_line, f"the header must have {_WANTED}, not {str(sheet.titles)[:80]}")
-    scenarios: dict[str, Scenario] = {}
-    for line, cells in sheet.rows:
-        entry = {column: cell for column, cell in zip(columns, cells, strict=False) if cell != "" and column in used}
-        if "scenario" not in entry:
-            raise sheet.fault(line, "the scenario has no name")
-        scenario = scenarios.setdefault(text_of(entry.pop("scenario")), Scenario())
-        try:
-            _check_width(sheet, cells)
-            scenario.changes.append(_change(sheet, line, entry, bus_rows))
-        except ValueError as error:
-            scenario.fault = scenario.fault or sheet.fault(line, error)
-    for name, scenario in scenarios.items():
-        _warn_of_wiped_lines(sheet, name, scenario.changes)
-    return scenarios
+def _lists_regions(titles: list[str]) -> bool:
+    return len(titles) > 1 and OTHER_TITLES.get(titles[0], titles[0]) in REGIONS
 
 
-def _change(sheet: Sheet, line: int, entry: dict[str, Cell], bus_rows: dict[float, int]) -> Change:
-    """A line changes one bus, or every bus if it names none."""
-    values = {}
-    for column, cell in entry.items():
-        try:
-            values[column] = _number(sheet, cell, percent=column == "scale")
-        except ValueError as error:
-            raise ValueError(f"{column} = {error}") from None
-    if ("scale" in values) == ("pd" in values or "qd" in values):
-        raise ValueError("give either a scale, or pd or qd")
-    if "bus" not in values and "scale" not in values:
-        raise ValueError("pd and qd need a bus")
-    row = _row_of(values["bus"], bus_rows) if "bus" in values else None
-    return Change(line, row, values.get("scale"), values.get("pd"), values.get("qd"))
+def _is_place(names: Names, column: str) -> bool:
+    found = numbered(column)
+    return bool(found and found[0] in (None, *PLACES)) or column in WHOLE_GRID or names.knows("bus", column)
 
 
-def _warn_of_wiped_lines(sheet: Sheet, name: str, changes: list[Change]) -> None:
-    """Lines apply in order. One for a single bus rightly refines an earlier one for all."""
-    setters: dict[tuple[int | None, str], int] = {}
-    for change in changes:
-        parts = [part for part in ("pd", "qd") if change.scale is not None or getattr(change, part) is not None]
-        replaced = list(setters) if change.row is None else [(change.row, part) for part in parts]
-        if wiped := sorted({setters.pop(key) for key in replaced if key in setters}):
-            logger.warning(
-                "%s, line %d: wipes out line %s of scenario '%s'", sheet.name, change.line, some_of(wiped), name
-            )
-        setters |= {(change.row, part): change.line for part in parts}
+def _is_table(source: Any, names: Names) -> bool:
+    """As against a list, a mapping or a series of factors."""
+    if is_pandas(source):
+        title = column_name(str(source.name)) if source.ndim == 1 else ""
+        return source.ndim > 1 or title.startswith(PLACES) or (title in WHOLE_GRID and "mw" in source.name.lower())
+    if isinstance(source, Mapping):
+        are_columns = all(isinstance(value, Iterable) for value in source.values())
+        return are_columns and _is_header(names, [column_name(str(key)) for key in source])
+    return bool(source) and isinstance(source[0], Mapping)
 
 
-def _by_bus_columns(sheet: Sheet, bus_rows: dict[float, int]) -> dict[str, Scenario]:
-    used = [i for i, column in enumerate(sheet.columns) if i and column not in REMARKS]
-    try:
-        titles = [_BUS_TITLE.fullmatch(sheet.columns[i]) or sheet.titles[i] for i in used]
-        for title in titles:
-            if isinstance(title, str):
-                raise ValueError(f"the column {title!r:.40} is not a bus number")
-        rows = np.array([_row_of(float(title[1]), bus_rows) for title in titles])
-        if len(set(rows.tolist())) < len(rows):
-            raise ValueError("a bus has two columns")
-    except ValueError as error:
-        raise sheet.fault(sheet.header_line, error) from None
-    scenarios: dict[str, Scenario] = {}
-    lines: dict[str, int] = {}
-    for line, cells in sheet.rows:
-        if not (name := text_of(cells[0])):
-            raise sheet.fault(line, "the scenario has no name")
-        if name in lines:  # as an hour is when the clocks go back
-            logger.warning(
-                "%s, line %d: has the name of line %d, and is told apart by its line", sheet.name, line, lines[name]
-            )
-            name = f"{name} (line {line})"
-        lines[name] = line
-        try:
-            _check_width(sheet, cells)
-            scenarios[name] = Scenario(rows=rows, megawatts=np.array([_megawatts(sheet, cells, i) for i in used]))
-        except ValueError as error:
-            scenarios[name] = Scenario(fault=sheet.fault(line, error))
-    return scenarios
-
-
-def _by_scenario_columns(sheet: Sheet, bus_rows: dict[float, int]) -> dict[str, Scenario]:
-    used = [i for i, column in enumerate(sheet.columns) if i and column not in (*REMARKS, "name")]
-    names = [sheet.titles[i] for i in used]
-    if not all(names) or len(set(names)) < len(names) or set(sheet.columns[1:]) & {*_CHANGES, "p", "q"}:
-        cause = "with 'bus' first and no 'scenario', every other column is a scenario, and needs a name of its own"
-        raise sheet.fault(sheet.header_line, cause)
-    lines: dict[int, int] = {}
-    table = []
-    faults: dict[int, InputError] = {}
-    for line, cells in sheet.rows:
-        try:
-            _check_width(sheet, cells)
-            row = _row_of(sheet.notation.number(cells[0]), bus_rows)
-            if row in lines:
-                raise ValueError(f"bus {text_of(cells[0])} is on line {lines[row]} too")
-        except ValueError as error:
-            raise sheet.fault(line, error) from None
-        lines[row] = line
-        table.append(np.full(len(used), np.nan))
-        for scenario, i in enumerate(used):
-            try:
-                table[-1][scenario] = _megawatts(sheet, cells, i)
-            except ValueError as error:
-                faults.setdefault(scenario, sheet.fault(line, error))
-    rows = np.array(list(lines), int)
-    by_scenario = np.array(table).T
-    return {name: Scenario([], rows, by_scenario[i], faults.get(i)) for i, name in enumerate(names if table else [])}
-
-
-def _megawatts(sheet: Sheet, cells: list[Cell], column: int) -> float:
-    return np.nan if column >= len(cells) or cells[column] == "" else _number(sheet, cells[column])
-
-
-def _number(sheet: Sheet, cell: Cell, percent: bool = False) -> float:
-    number = sheet.notation.number(cell, percent=percent)
-    if abs(number) > LARGEST:
-        raise ValueError(f"{number:g} is above the limit of {LARGEST:g}")
-    return number
-
-
-def _check_width(sheet: Sheet, cells: list[Cell]) -> None:
-    if len(cells) < sheet.least_width or any(cell != "" for cell in cells[len(sheet.titles) :]):
-        raise ValueError(f"{len(cells)} values for {len(sheet.titles)} columns")
-
-
-def _row_of(number: float, bus_rows: dict[float, int]) -> int:
-    if number not in bus_rows:
-        raise ValueError(f"bus {number:g} is not in the case")
-    return bus_rows[number]
+def _from_python(source: Any, case: Case, name: str) -> LoadTable:
+    has_keys = isinstance(source, Mapping) or (is_pandas(source) and list(source.index) != [*range(len(source))])
+    pairs = list(source.items() if has_keys else enumerate(source, 1))
+    if not pairs:
+        raise InputError("there are no scenarios")
+    titled = kind_of(column_name(str(source.index.name))) if is_pandas(source) and has_keys else None
+    scenarios = []
+    for row, (key, given) in enumerate(pairs, 1):
+        text = text_of(cell_of(key))
+        scenarios.append(
+            given_scenario(case, Stamp(row, text, {titled or ("scenario" if has_keys else INDEX): text}), given)
+        )
+    keys = None if is_pandas(source) and has_keys else [key for key, _ in pairs]
+    return LoadTable(Sheet(name, 0, [], iter(()), counts="row"), scenarios, keys)
