@@ -1,1 +1,1 @@
-"""PSS/E RAW files of versions 32 to 35."""
+"""PSS/E RAW files of versions 30 to 36, and the costs in its OPF data."""

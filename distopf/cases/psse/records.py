@@ -1,204 +1,176 @@
-"""A RAW file's sections as records with named fields."""
+"""A RAW file's sections as lists of records."""
 
-import math
 import re
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, field, replace
 
+from distopf.cases.psse.layouts import VERSIONS, positions, sections_of
+from distopf.cases.psse.lines import Lines, Record, as_number, split
+from distopf.cases.psse.treatment import refusal
 from distopf.errors import InputError
 
-VERSIONS = range(32, 36)
-
-_TOKEN = re.compile(r"""'[^']*+'|"[^"]*+"|[,/]|[^\s,/]++""")
-_NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?")
-_LONGEST_LINE = 10_000
-_RATES = " ".join(f"rate{i}" for i in range(1, 13))
-
-# The fields that are used, and those before them. Each holds from its version up to the next one listed.
-_FIELDS: dict[str, dict[int, str]] = {
-    "header": {32: "ic sbase rev xfrrat nxfrat"},
-    "bus": {32: "i name baskv ide area zone owner vm va nvhi nvlo"},
-    "load": {
-        32: "i id status area zone pl ql ip iq yp yq",
-        34: "i id status area zone pl ql ip iq yp yq _ _ _ dgenp dgenq dgenf",
-    },
-    "fixed shunt": {32: "i id status gl bl"},
-    "generator": {
-        32: "i id pg qg qt qb vs ireg mbase zr zx rt xt gtap stat rmpct pt pb",
-        35: "i id pg qg qt qb vs ireg nreg mbase zr zx rt xt gtap stat rmpct pt pb",
-    },
-    "branch": {
-        32: "i j ckt r x b rate1 rate2 rate3 gi bi gj bj stat",
-        34: f"i j ckt r x b name {_RATES} gi bi gj bj stat",
-    },
-    "switching device": {34: f"i j ckt x {_RATES} stat"},
-    "transformer": {32: "i j k ckt cw cz cm mag1 mag2 nmetr name stat _ _ _ _ _ _ _ _ vecgrp zcod"},
-    "impedances": {32: "r12 x12 sbase12 r23 x23 sbase23 r31 x31 sbase31 vmstar anstar"},
-    "winding": {
-        32: "windv nomv ang rate1 rate2 rate3 cod cont rma rmi vma vmi ntp tab",
-        34: f"windv nomv ang {_RATES} cod cont rma rmi vma vmi ntp tab",
-        35: f"windv nomv ang {_RATES} cod cont nod rma rmi vma vmi ntp tab",
-    },
-    "two-terminal dc": {32: "name mdc rdc setvl vschd vcmod rcomp"},
-    "line-commutated converter": {32: "bus bridges _ _ rc xc ebas tr tap"},
-    "vsc dc": {32: "name mdc rdc"},
-    "voltage-source converter": {32: "bus type mode dcset acset aloss bloss minloss smax imax pwf maxq minq"},
-    "multi-terminal dc": {32: "name converters buses links mdc"},
-    "facts": {32: "name i j mode pdes qdes vset shmx"},
-    "switched shunt": {
-        32: "i modsw adjm stat vswhi vswlo swreg rmpct rmidnt binit",
-        35: "i id modsw adjm stat vswhi vswlo swreg nreg rmpct rmidnt binit",
-    },
-    "induction machine": {33: "i id stat"},
-}
-_SECTIONS = {
-    **dict.fromkeys(["bus", "load", "fixed shunt", "generator", "branch"], 32),
-    "switching device": 34,
-    **dict.fromkeys(["transformer", "area", "two-terminal dc", "vsc dc", "impedance correction"], 32),
-    **dict.fromkeys(["multi-terminal dc", "multi-section line", "zone", "inter-area transfer", "owner"], 32),
-    **dict.fromkeys(["facts", "switched shunt", "gne"], 32),
-    "induction machine": 33,
-}
+_WRITTEN_BY = r"PSS\W{0,3}(?:R|TM)?\W{0,3}E[- ]([0-9]{2})\b"  # up to version 30, only a comment states the version
+_FIRST_LINE = re.compile(
+    rf"\s*+(?:@!\s*+IC|[01][ \t,]++[0-9.]++(?:[ \t,]++[0-9]{{2}}\b|[ \t]*+/[ \t]*+{_WRITTEN_BY}))", re.IGNORECASE
+)
+# PowSyBl writes no blank or comment in the first line, and has its own words for the VSC lines.
+_POWSYBL = re.compile(r"0,[0-9.,]++\n.*?BEGIN VOLTAGE SOURCE CONVERTER DATA\n", re.DOTALL)
+_MAY_BE_MISSING = ("gne", "induction machine", "load type", "substation")  # the file may end before these, with no Q
+# Other programs leave out these sections, which shows where the line before them says what begins.
+_FOLLOWED_BY = {
+    "voltage droop": "GENERATOR",
+    "rating set": "BRANCH",
+    "switching device": "TRANSFORMER",
+} | dict.fromkeys(["load type", "interface", "interface element"], "SUBSTATION")
+_OTHER_BUSES = {"B": 1, "2": 1, "Z": 1, "3": 2}  # that a terminal names, by its type
 
 
-@dataclass(frozen=True)
-class Record:
-    line: int
-    values: list[str]
-    fields: dict[str, int]
-    more: tuple["Record", ...] = ()  # the lines that continue it
-
-    def text(self, field: str, default: str = "") -> str:
-        position = self.fields.get(field, len(self.values))
-        return (self.values[position].strip("'\" ") if position < len(self.values) else "") or default
-
-    def number(self, field: str, default: float | None = 0.0) -> float:
-        """With a default of None, the field must be there."""
-        if text := self.text(field):
-            return as_number(text, field)
-        if default is None:
-            raise ValueError(f"{field.upper()} is missing")
-        return default
-
-
-def as_number(text: str, field: str) -> float:
-    value = float(text.lower().replace("d", "e")) if _NUMBER.fullmatch(text) else math.nan
-    if not math.isfinite(value):
-        raise ValueError(f"{field.upper()} = {text[:20]!r} is not a number")
-    return value
-
-
-@dataclass(frozen=True)
+@dataclass
 class RawFile:
+    """A section that the file lacks is empty."""
+
     version: int
     header: Record
-    zero_impedance: float  # THRSHZ
-    sections: dict[str, list[Record]]
+    zero_impedance: float = 1e-4  # THRSHZ
+    rating_units: dict[str, str] = field(default_factory=dict)  # of the rating sets, by the number of the rating
+    sections: dict[str, list[Record]] = field(default_factory=lambda: defaultdict(list))
+    open_quotes: list[int] = field(default_factory=list)  # the lines on which one is not closed
+    by_powsybl: bool = False
+    unread: int = 0  # the first line after the end of the data that looks like a record, if any
+
+
+def is_raw(text: str) -> bool:
+    """Whether it begins as a RAW file does."""
+    return bool(_FIRST_LINE.match(text))
 
 
 def parse(text: str, name: str) -> RawFile:
     reader = _Reader(text)
     try:
-        return reader.read()
+        return replace(reader.read(), by_powsybl=bool(_POWSYBL.match(text)))
     except ValueError as error:
-        raise InputError(f"{name}, line {reader.line}: {error}") from None
+        raise fault(name, reader.lines.number, error, reader.lines.open_quotes) from None
+
+
+def fault(name: str, line: int, cause: object, open_quotes: list[int]) -> InputError:
+    """A quote that is not closed shifts the fields after it, so it is the likely cause."""
+    hint = "; a quote on this line is not closed" if line in open_quotes else ""
+    return InputError(f"{name}, line {line}: {cause}{hint}")
 
 
 class _Reader:
     def __init__(self, text: str) -> None:
-        numbered = enumerate(text.split("\n"), 1)
-        self.lines = [(number, line) for number, line in numbered if not line.lstrip().startswith("@!")][::-1]
-        self.line = 1
+        self.lines = Lines(text)
         self.version = VERSIONS[0]
+        self.closing = ""  # the line that closed the last section
 
     def read(self) -> RawFile:
-        header = self._record("header")
-        if header.number("ic"):
-            raise ValueError("IC = 1 marks changes to another case; save the whole case")
-        if (version := header.number("rev", 0.0)) not in VERSIONS:
-            stated = f"version {version:g}" if version else "a file that states no version"
-            raise ValueError(f"{stated} is not read; save the case as RAW version {VERSIONS[0]} to {VERSIONS[-1]}")
-        self.version = int(version)
-        del self.lines[-2:]  # the titles, which may be empty
-        threshold = self._system_wide() if version >= 34 else None
-        sections: dict[str, list[Record]] = {section: [] for section in _SECTIONS}
-        for section, since in _SECTIONS.items():
-            may_end = section == "induction machine"
-            if self._peek().upper().startswith("Q") or (may_end and not self._peek()):
+        raw = self._heading()
+        for section in sections_of(self.version):
+            if self.lines.at_quit() or (section in _MAY_BE_MISSING and not self.lines.peek()):
                 break
-            if self.version >= since:
-                sections[section] = list(self._section(section))
-        return RawFile(self.version, header, 1e-4 if threshold is None else threshold, sections)
+            if not self._is_left_out(section):
+                raw.sections[section] = list(self._section(section))
+        raw.open_quotes = self.lines.open_quotes
+        later = (number for number, line in reversed(self.lines.left) if line.partition("/")[0].count(",") > 2)
+        raw.unread = next(later, 0)
+        return raw
 
-    def _system_wide(self) -> float | None:
-        threshold = None
-        while self._peek()[:1].isalpha() and self._peek().upper() != "Q":
-            if found := re.search(r"THRSHZ\s*=\s*([^\s,]+)", self._next(), re.IGNORECASE):
-                threshold = as_number(found[1], "THRSHZ")
-        if _tokens(self._peek())[:1] == ["0"]:
-            self._next()
-        return threshold
+    def _heading(self) -> RawFile:
+        written_by = re.search(_WRITTEN_BY, self.lines.peek(), re.IGNORECASE)
+        header = self._record("header")
+        if header.number("ic") not in (0, 1):
+            raise ValueError(f"IC = {header.text('ic')} is neither 0 nor 1; is this a RAW file?")
+        version = header.number("rev") or (int(written_by[1]) if written_by else 0)
+        if not version:
+            raise ValueError("a file that states no version is not read; write it as the third field of this line")
+        if version not in VERSIONS:
+            raise ValueError(
+                f"version {version:g} is not read; save the case as RAW version {VERSIONS[0]} to {VERSIONS[-1]}"
+            )
+        self.version = int(version)
+        self.lines.skip(2)  # the titles
+        raw = RawFile(self.version, header)
+        if self.version >= 34:
+            self._system_wide(raw)
+        return raw
 
-    def _section(self, section: str) -> Iterator[Record]:
-        while self._peek().upper() != "Q" and (record := self._record(section)).values[:1] != ["0"]:
-            if section == "gne":
-                raise ValueError("GNE devices cannot be modelled")
-            yield Record(record.line, record.values, record.fields, tuple(self._continuation(section, record)))
+    def _system_wide(self, raw: RawFile) -> None:
+        """All else in these lines steers PSS/E's own solvers, or names the ratings."""
+        while self.lines.peek()[:1].isalpha() and not self.lines.at_quit():
+            line = self.lines.take()
+            if found := re.search(r"THRSHZ\s*=\s*([^\s,/]+)", line, re.IGNORECASE):
+                raw.zero_impedance = as_number(found[1], "THRSHZ")
+            elif line.upper().startswith("SWDRATNAM") and len(values := split(line)) > 4:
+                raw.rating_units[values[1]] = values[4].strip("'\" ").upper()
+        self.lines.section_ends()
 
-    def _continuation(self, section: str, record: Record) -> Iterator[Record]:
-        if section == "transformer":
+    def _is_left_out(self, section: str) -> bool:
+        if section not in _FOLLOWED_BY or f"BEGIN {_FOLLOWED_BY[section]}" not in self.closing.upper():
+            return False
+        coming = self.lines.peek().upper()
+        return split(coming) != ["0"] or f"END OF {_FOLLOWED_BY[section]}" in coming
+
+    def _section(self, kind: str) -> Iterator[Record]:
+        while True:
+            self.closing = self.lines.peek()
+            if self.lines.section_ends():
+                return
+            record = self._record(kind)
+            more = tuple(self._continuation(record))
+            yield replace(record, more=more) if more else record
+
+    def _continuation(self, record: Record) -> Iterator[Record]:
+        if record.kind == "transformer":
+            windings = 3 if record.number("k") else 2
             yield self._record("impedances")
-            yield from (self._record("winding") for _ in range(3 if record.number("k") else 2))
-        elif section == "two-terminal dc":
+            yield from (self._record("winding") for _ in range(windings))
+        elif record.kind == "two-terminal dc":
             yield from (self._record("line-commutated converter") for _ in range(2))
-        elif section == "vsc dc":
+        elif record.kind == "vsc dc":
             yield from (self._record("voltage-source converter") for _ in range(2))
-        elif section == "multi-terminal dc":
-            count = sum(record.number(field) for field in ("converters", "buses", "links"))
-            yield from (self._record("") for _ in range(int(count)))
-        elif section == "impedance correction" and self.version >= 34:
+        elif record.kind == "multi-terminal dc":
+            for kind, count in (("dc converter", "nconv"), ("dc bus", "ndcbs"), ("dc link", "ndcln")):
+                yield from (self._record(kind) for _ in range(int(record.number(count))))
+        elif record.kind == "impedance correction" and self.version >= 34:
             last = record
-            while len(last.values) >= 18 and any(as_number(value or "0", "a factor") for value in last.values[-3:]):
-                yield (last := self._record(""))
+            # A point of three zeros ends a table. A line that begins one has its number before the points.
+            while any(as_number(value or "0", "a factor") for value in last.values[-3:]):
+                if len(split(self.lines.peek())) % 3:
+                    break
+                yield (last := self._record("more corrections"))
+        elif record.kind == "substation":
+            for kind in ("node", "node switch", "terminal"):
+                yield from self._section(kind)
 
     def _record(self, kind: str) -> Record:
-        since = max((version for version in _FIELDS.get(kind, ()) if version <= self.version), default=0)
-        return Record(*self._values(), _positions(kind, since))
+        values = self.lines.values()
+        record = Record(kind, self.lines.number, values, positions(kind, self.version))
+        if kind == "gne":
+            return self._without_lists(record)
+        if kind == "terminal":
+            named = 3 + _OTHER_BUSES.get(record.text("type").upper(), 0)
+            if len(values) < len(record.fields):
+                values[named:named] = [""] * (5 - named)
+        if kind == "branch" and record.holds("bp") and record.text("met", "1") not in ("1", "2"):
+            # Some programs write version 36 without BP, and then the length stands where the metered end should.
+            return replace(record, fields=positions(kind, 35))
+        if kind == "winding" and self.version == 34 and record.number("ntp") % 1:
+            # Others write version 34 with NOD in its later place, and then a voltage stands for the number of taps.
+            return replace(record, fields=positions(kind, 35))
+        return record
 
-    def _values(self) -> tuple[int, list[str]]:
-        values = _tokens(self._next())
-        return self.line, values
-
-    def _peek(self) -> str:
-        while self.lines and not self.lines[-1][1].strip():
-            self.lines.pop()
-        return self.lines[-1][1].strip() if self.lines else ""
-
-    def _next(self) -> str:
-        if not self._peek():
-            raise ValueError("the file ends before its last section does; is it truncated?")
-        self.line, text = self.lines.pop()
-        if len(text) > _LONGEST_LINE:
-            raise ValueError(f"a line of more than {_LONGEST_LINE:,} characters, which is the limit")
-        return text
-
-
-@cache
-def _positions(kind: str, since: int) -> dict[str, int]:
-    return {field: i for i, field in enumerate(_FIELDS[kind][since].split())} if since else {}
-
-
-def _tokens(line: str) -> list[str]:
-    """Commas or blanks separate them, two commas leave one out, and a slash begins a comment."""
-    values: list[str] = []
-    after_comma = True
-    for token in _TOKEN.findall(line):
-        if token == "/":
-            break
-        if token != ",":
-            values.append(token)
-        elif after_comma:
-            values.append("")
-        after_comma = token == ","
-    return values
+    def _without_lists(self, record: Record) -> Record:
+        """A GNE device's fixed fields, from however many lines it takes."""
+        values = record.values
+        del values[3 : 3 + max(int(record.number("nterm", 1)), 0)]
+        if len(values) <= record.fields["status"]:
+            values += [""] * (record.fields["status"] - len(values)) + self.lines.values()
+        if record.number("status", 1):
+            raise ValueError(refusal(record, "status"))  # at once, as writers differ on the lists that follow
+        for count in ("nreal", "nintg", "nchar"):
+            left = record.number(count)
+            while left > 0:
+                left -= len(self.lines.values())
+        return record
