@@ -1,6 +1,6 @@
 """Damaged copies of sample files for a while: each must be read or cleanly refused.
 
-A sample is a case in any format, or with --kind a table of loads for case14, or of its generators' costs.
+A sample is a case in any format, or with --kind a table of loads for --case, or its generators' costs.
 """
 
 import argparse
@@ -41,12 +41,12 @@ def mutated(data: bytes, rng: random.Random) -> bytes:
     return data
 
 
-def read(path: Path, kind: str, case14: distopf.Case) -> None:
+def read(path: Path, kind: str, base: distopf.Case) -> None:
     if kind == "loads":
-        for scenario in read_scenarios(path, case14).values():
-            scenario.loads(case14)
+        for scenario in read_scenarios(path, base).values():
+            scenario.loads(base)
     else:
-        case = distopf.load(case14, path) if kind == "costs" else distopf.load(path)
+        case = distopf.load(base, path) if kind == "costs" else distopf.load(path)
         build_study(case, "cost" if len(case.gencost) else "loss", True, 0)
 
 
@@ -54,11 +54,12 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("samples", nargs="+", type=Path)
     parser.add_argument("--kind", choices=["case", "loads", "costs"], default="case")
+    parser.add_argument("--case", default="case14", help="the case that loads and costs are for")
     parser.add_argument("--seconds", type=float, default=300)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)
-    case14 = distopf.load("case14")
+    base = distopf.load(arguments.case)
     rng = random.Random(arguments.seed)
     counts = Counter[str]()
     end = time.monotonic() + arguments.seconds
@@ -68,7 +69,7 @@ def main() -> int:
             path = Path(folder, sample.name)
             path.write_bytes(data := mutated(sample.read_bytes(), rng))
             try:
-                read(path, arguments.kind, case14)
+                read(path, arguments.kind, base)
                 outcome = "read"
             except distopf.InputError:
                 outcome = "refused"

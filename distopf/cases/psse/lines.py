@@ -10,11 +10,13 @@ _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?")
 _TOKEN = re.compile(r"""'[^']*+'|"[^"]*+"|[,/]|[^\s,/]++""")
 _BETWEEN_COMMAS = re.compile(
     r"""\s*+(
-        [^\s,/'"]*+                    # a number, a word or nothing
+        [^\s,/'"]*+                                      # a number, a word or nothing
       | '[^']*+' | "[^"]*+"
-      | '[^,]*'                        # a name with a quote in it
-      | '[^,']*+ | "[^,"]*+            # one that has lost its closing quote
-      | [^\W\d][^,/'"]*+['"]?          # one with blanks and no quotes
+      | (?!(?:(?:'[^']*+'|[^\s,/']++)\s*+)++(?:[,/]|$))  # unless these are whole values with blanks between them:
+        (?: '[^,]*'                                      # a name with a quote in it
+          | '[^,']*+ )                                   # one that has lost its closing quote
+      | (?!"[^"]*+") "[^,"]*+
+      | [^\W\d][^,/'"]*+['"]?                            # one with blanks and no quotes
     )\s*+(,|/|$)""",
     re.VERBOSE,
 )

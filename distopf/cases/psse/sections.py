@@ -43,7 +43,7 @@ def isolate_dead_islands(tables: Tables, divided: Divided) -> None:
 
 def place_buses(tables: Tables, raw: RawFile, divided: Divided) -> None:
     """At their substation's longitude and latitude. Two zeros stand for none."""
-    places = {}
+    places: dict[float, tuple[float, float]] = {}
     for station in raw.sections["substation"]:
         tables.line = station.line
         if any(position := (station.number("long"), station.number("lati"))):

@@ -143,6 +143,6 @@ def _split_off(tables: Tables, raw: RawFile, divided: Divided, bus: Record, sect
     divided.touched.add(number)
     if len(section.ends) == 1:
         divided.open_ends.add(number)
-    kind = bus.number("ide", 1)
+    bus_type = bus.number("ide", 1)
     stored = {name: section.node.number(name, bus.number(name, default)) for name, default in (("vm", 1), ("va", 0))}
-    raw.sections["bus"].append(bus.changed(i=number, ide=PV if kind == REF else kind, **stored))
+    raw.sections["bus"].append(bus.changed(i=number, ide=PV if bus_type == REF else bus_type, **stored))
