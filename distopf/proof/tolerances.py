@@ -15,7 +15,8 @@ AGREEMENT = 1e-9  # relative: two machines' rounding of the same sums
 # The loosest tolerances that a result may set for itself. The last three are the Laplacian loop's defaults.
 CEILINGS = {"feasibility_tol": 1e-4, "injection_tol": 1.0, "flow_tol": 1.0, "voltage_tol": 5e-4}
 # On a feeder every load can be under 1 MVA, so the violations must not add up to much of the load either.
-_UNSERVED_SHARE = 0.05
+_UNSERVED_SHARE = 0.05  # of the loads and the outputs together
+_UNMADE_SHARE = 0.005  # the same for active power that nothing generates, which lowers the cost in proportion
 
 Allowances = dict[str, float]
 
@@ -58,16 +59,19 @@ def _too_much_in_all(model: Model, point: OperatingPoint) -> dict[str, float]:
     mismatch = power_surplus(net, dispatch, point)
     excess = excesses(net, dispatch, point)
     moved = np.r_[model.demand, dispatch.injection @ point.u]
-    most = _most_in_all(moved, model.demand)
+    most = _UNSERVED_SHARE * abs(moved).sum() + _floor(model.demand)
+    active = abs(moved.real).sum()
+    floor = _floor(model.demand.real)
     sums = {
         "the balance of the whole network": (abs(mismatch).sum(), most),
-        "the active balance of the whole network": (abs(mismatch.real).sum(), _most_in_all(moved.real, net.load.real)),
+        "the active balance of the whole network": (abs(mismatch.real).sum(), _UNSERVED_SHARE * active + floor),
+        "the need for generation in all": (-mismatch.real.sum(), _UNMADE_SHARE * active + floor),
         "all generator limits together": (excess["generator limits"].sum(), most),
         "all flow limits together": (excess["flow limits"].sum(), most),
     }
     return {name: float(total) for name, (total, allowed) in sums.items() if not total <= allowed}
 
 
-def _most_in_all(moved: Complexes, loads: Complexes) -> float:
-    floor = Options.feasibility_tol if loads.any() else CEILINGS["feasibility_tol"]
-    return float(_UNSERVED_SHARE * abs(moved).sum() + floor)
+def _floor(loads: Complexes) -> float:
+    """A sum that is always allowed. It must be under the smallest feeder's load."""
+    return Options.feasibility_tol if loads.any() else CEILINGS["feasibility_tol"]

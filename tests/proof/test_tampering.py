@@ -42,7 +42,7 @@ def accepted(result, **allowed):
 
 
 @pytest.mark.filterwarnings("ignore:Generating overly large repr")
-@settings(max_examples=500)
+@settings(max_examples=1500)
 @given(st.data())
 def test_no_edit_of_one_field_makes_verify_say_something_false(results, data):
     honest = results[data.draw(st.integers(0, len(results) - 1))]

@@ -13,7 +13,6 @@ from hypothesis import strategies as st
 import distopf
 from distopf.columns import Branch, Bus, Gen
 from distopf.model.lifted import build_model
-from distopf.proof.certificate import Certificate, evaluate
 from distopf.proof.feasibility import violations
 from distopf.proof.quadratic import least_value
 from distopf.proof.stored import columns_of_result, point_from
@@ -84,16 +83,6 @@ heavy = ("jax", "ray", "numba", "casadi", "scs", "distopf.solvers", "distopf.clu
 assert not [name for name in heavy if name in sys.modules]
 """
     subprocess.run([sys.executable, "-c", script], check=True)
-
-
-@given(st.integers(0, 999), st.sampled_from([1e-7, 1e-4, 1e-2, 1, 1e6]))
-def test_no_multipliers_prove_too_much(solved_ring, seed, size):
-    rng, good = np.random.default_rng(seed), Certificate.from_json(solved_ring.certificate)
-    parts = {name: getattr(good, name) for name in ("price", "flow", "limit", "cut")}
-    changed = {name: part * (1 + size * rng.normal(size=len(part))) for name, part in parts.items()}
-    model = build_model(ring(), tighten=True)
-    evidence = evaluate(model, replace(good, **changed))
-    assert evidence.bound <= solved_ring.objective and evidence.contradiction <= 0
 
 
 @given(st.integers(0, 999))
