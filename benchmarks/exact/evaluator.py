@@ -29,6 +29,7 @@ class Proved(NamedTuple):
 
 
 def evaluate(equations: Equations, certificate: Stored, boxes: list[Box] | None = None) -> Proved:
+    """Within `boxes`, or the case's own. Raises Invalid if a cut or a probe does not hold."""
     boxes = boxes or [port.box for port in equations.ports]
     rounds = certificate.get("rounds", ())
     for own in rounds:
@@ -108,6 +109,7 @@ def _check_probe(equations: Equations, probe: Stored, own_round: Stored) -> None
 
 
 def with_end(equations: Equations, boxes: list[Box], place: Stored, side: str, end: float) -> list[Box]:
+    """The boxes with a new end for the `quantity` at the `port` that `place` names. They may come out empty."""
     quantity = _QUANTITIES.index(place["quantity"])
     bus = equations.ports[place["port"]].bus
     narrowed = []
@@ -125,7 +127,7 @@ def _terms(equations: Equations, multipliers: Stored, cuts: Stored) -> Polynomia
         limit.hi if multiplier > 0 else limit.lo if multiplier < 0 else 0
         for multiplier, limit in zip(multipliers["limit"], equations.limits, strict=True)
     ]
-    if math.inf in map(abs, sides):
+    if math.inf in sides or -math.inf in sides:
         return None
     offset = sum(Fraction(multiplier) * side for multiplier, side in zip(multipliers["limit"], sides, strict=True))
     limits = zip(multipliers["limit"], (limit.value for limit in equations.limits), strict=True)

@@ -45,12 +45,12 @@ def _least_of_voltages(lagrangian: Polynomial, reach: list[Fraction]) -> Fractio
     hermitian = matrix[::2, ::2] + 1j * matrix[1::2, ::2]
 
     # Floating point only proposes the voltages.
-    values = [form.get((2 * node, 2 * node), 0) * most**2 for node, most in enumerate(reach)]
+    values = [lagrangian[2 * node, 2 * node] * most**2 for node, most in enumerate(reach)]
     for voltages in _low_voltages(hermitian, np.array(reach, float) * _INSIDE):
         x = [Fraction(part) for voltage in voltages for part in (voltage.real, voltage.imag)]
         if all(x[2 * node] ** 2 + x[2 * node + 1] ** 2 <= most**2 for node, most in enumerate(reach)):
-            values.append(sum(value * (x[i] * x[j]) for (i, j), value in form.items()))
-    return Fraction(min(0, *values))
+            values.append(sum((value * (x[i] * x[j]) for (i, j), value in form.items()), Fraction(0)))
+    return min(Fraction(0), *values)
 
 
 @np.errstate(all="ignore")

@@ -102,6 +102,7 @@ class Lagrangian:
 
 
 def evaluate(model: Model, certificate: Certificate, ports: Ports | None = None, tilt: Tilt | None = None) -> Evidence:
+    """What the multipliers alone show. Their cuts are taken to hold, and their rounds and split are not looked at."""
     return Lagrangian(model, certificate, ports, tilt).evidence()
 
 
@@ -203,7 +204,7 @@ def _least_over_box(square: Floats, slope: Floats, error: Floats, lo: Floats, hi
     for s in (slope - error, slope + error):
         downhill = np.where(s > 0, -np.inf, np.where(s < 0, np.inf, 0))
         unlimited = np.where(square > 0, -s / (2 * square), downhill)
-        u = unlimited.clip(lo, hi)
+        u = np.asarray(unlimited.clip(lo, hi), np.float64)
         curved = square * u * u * (1 - ROUNDING * DATA_ROUNDINGS)
         value = curved + s * u - ROUNDING * DATA_ROUNDINGS * abs(s * u)
         # A product with 0 is exact, unless that 0 is itself an underflow.
