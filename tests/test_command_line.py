@@ -5,9 +5,14 @@ import signal
 import subprocess
 import sys
 
+import click
 import pytest
+from click.testing import CliRunner
 
-from tests.helpers import COMMAND, RING, run
+from distopf.cli.main import commands
+from tests.helpers import COMMAND, RING, ring, run
+
+FILES = ("FILE", "FILE.html", "DIR")
 
 
 def test_solve_then_verify_outside_the_checkout(tmp_path):
@@ -47,6 +52,32 @@ def test_info_as_json():
         [4],
         3,
     )
+
+
+@pytest.mark.parametrize("command", ["solve", "bound", "certify", "margin", "outages", "scenarios"])
+def test_help_offers_no_flag_that_is_refused(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "loads.csv").write_text("scenario,scale\na,1\n")
+    (tmp_path / "costs.csv").write_text("gen,c1\n" + "".join(f"{n},1\n" for n in range(1, len(ring().gen) + 1)))
+    (tmp_path / "state.npz").write_text("")
+    values = {"costs": "costs.csv", "warm_start": "state.npz", "out": "a.json", "only": "gen:1", "encoding": "utf-8"}
+    values |= {"time_limit": "0", "max_clique": "9", "feasibility_tol": "1e-5"}
+    apart = ("workers", "address", "device", "backend", "recovery", "as_json")  # they need more, or rule others out
+    words = [command, str(RING), *["loads.csv"] * (command == "scenarios")]
+    for option in commands.commands[command].params:
+        if isinstance(option, click.Option) and not option.hidden and option.name not in apart:
+            other = getattr(option.type, "choices", [option.name if option.metavar in FILES else "0.001"])[-1]
+            words += [option.opts[0], *[values.get(option.name, other)] * (not option.is_flag)]
+    assert CliRunner().invoke(commands, words, standalone_mode=False, catch_exceptions=False).return_value == 4
+
+
+def test_scenarios_says_what_it_wrote(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "loads.csv").write_text("date,hour,scale\n2031-03-01,1,0.9\n2031-03-02,1,1\n")
+    done = CliRunner().invoke(commands, ["scenarios", str(RING), "loads.csv", "--out", "t.csv", "--results", "rows"])
+    assert done.stdout == "In all: 2 solved.\nWrote 2 rows to t.csv, the results to rows.\n"
+    verified = CliRunner().invoke(commands, ["verify", str(RING), "rows/scenario-1.json"])
+    assert "verified" in verified.stdout and "'2031-03-01 1'" in verified.stdout
 
 
 def test_help_imports_nothing_heavy():

@@ -23,6 +23,7 @@ MERGE = click.option(
 )
 REPORT = click.option("--report", metavar="FILE.html", help="Write a self-contained page.")
 COSTS = click.option("--costs", metavar="FILE", help="A table of generators' costs, as CSV or .xlsx.")
+ENCODING = click.option("--encoding", metavar="NAME", help="Of a CSV file that is not Unicode, such as cp1251.")
 
 PROBLEM = [
     COSTS,
@@ -54,6 +55,7 @@ PROBLEM = [
     QUIET,
     AS_JSON,
 ]
+LAPLACIAN = ("--recovery", "--weights", "--flow-tol", "--injection-tol", "--voltage-tol", "--no-polish")
 TOLERANCES = [
     click.option("--feasibility-tol", metavar="PU", help="The most that a result may allow itself.  [default: 1e-4]"),
     click.option("--flow-tol", metavar="MVA", help="Likewise for an unpolished point's flows.  [default: 1]"),
@@ -71,12 +73,33 @@ FILES = [
 ]
 BATCH = [
     click.option("--bound-only", is_flag=True, help="Look for no operating points."),
+    click.option("--results", metavar="DIR", help="Save each row's whole result there, for verify."),
+    ENCODING,
     click.option("--out", metavar="TABLE", help="Write the table here, as CSV or .xlsx."),
     REPORT,
 ]
 
 
+def unlisted(*flags: str, **helps: str) -> Callable[[click.Command], click.Command]:
+    """Takes flags that a command refuses, or has no use for, out of its help. Given anyway, they get their reason.
+
+    `helps` are other texts for options that do less in this command.
+    """
+
+    def decorate(command: click.Command) -> click.Command:
+        options = {own.opts[0]: own for own in command.params if isinstance(own, click.Option)}
+        for flag in flags:
+            options[flag].hidden = True
+        for name, text in helps.items():
+            options[f"--{name}"].help = text
+        return command
+
+    return decorate
+
+
 def with_flags(*flags: Decorator) -> Decorator:
+    """All of these options, in this order."""
+
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         for flag in reversed(flags):
             command = flag(command)

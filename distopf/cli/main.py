@@ -10,7 +10,19 @@ import click
 
 import distopf
 from distopf.cli.display import printable, showing_progress
-from distopf.cli.flags import AS_JSON, BATCH, COSTS, FILES, MERGE, PROBLEM, TOLERANCES, given, with_flags
+from distopf.cli.flags import (
+    AS_JSON,
+    BATCH,
+    COSTS,
+    FILES,
+    LAPLACIAN,
+    MERGE,
+    PROBLEM,
+    TOLERANCES,
+    given,
+    unlisted,
+    with_flags,
+)
 
 EXIT_CODES = {"solved": 0, "feasible": 0, "error": 2, "infeasible": 3, "bound_only": 4, "stopped": 4, "failed": 4}
 REJECTED = 1
@@ -35,6 +47,7 @@ def solve(**values: Any) -> int:
     return _run("solve", **values)
 
 
+@unlisted(*LAPLACIAN, "--print", out="A .json result.")
 @commands.command()
 @click.argument("case")
 @with_flags(*PROBLEM, *FILES)
@@ -76,6 +89,7 @@ def info(case: str, costs: str | None, merge_below: str | None, as_json: bool) -
     return 0
 
 
+@unlisted(*LAPLACIAN, "--costs", "--objective", "--merge-below", "--warm-start", "--save-state", "--checkpoint")
 @commands.command()
 @click.argument("case")
 @with_flags(*PROBLEM, *FILES)
@@ -86,19 +100,20 @@ def margin(**values: Any) -> int:
 
 @commands.command()
 @click.argument("case")
-@click.option("--only", metavar="LIST", help="As in branch:3-9,gen:2, or a table with the columns element and row.")
-@click.option("--results", metavar="DIR", help="Save each row's whole result there, for verify.")
+@click.option(
+    "--only", metavar="LIST", help="As in branch:3-9,gen:2,dcline,sgen, or a table with the columns element and row."
+)
 @with_flags(*BATCH, *PROBLEM)
 def outages(case: str, quiet: bool, as_json: bool, **values: Any) -> int:
-    """Each branch and generator out in turn, the worst first."""
+    """Each branch, generator and DC link out in turn, the worst first."""
     from distopf.output.printout import table_text
-    from distopf.output.study_report import OUTAGE_COLUMNS, chosen, tally
+    from distopf.output.study_report import OUTAGE_COLUMNS, chosen, intact_remark
 
     with showing_progress(quiet):
         rows = distopf.outages(case, **given(values))
-    listed = chosen(rows[:_WORST_SHOWN] if values["out"] else rows, OUTAGE_COLUMNS)
-    counts = ", ".join(f"{count:,} {status}" for status, count in tally(rows).items())
-    _show(rows if as_json else f"{table_text(listed)}\n\nIn all: {counts}.")
+    listed = table_text(chosen(rows[:_WORST_SHOWN] if values["out"] else rows, OUTAGE_COLUMNS))
+    first = [f"{remark.capitalize()}."] if (remark := intact_remark(rows)) else []
+    _show(rows if as_json else "\n\n".join([*first, listed, _ending(rows, values)]))
     # An outage that is proved infeasible is an answer, and one that most grids have.
     return max(0 if row["status"] == "infeasible" else EXIT_CODES[row["status"]] for row in rows)
 
@@ -106,7 +121,6 @@ def outages(case: str, quiet: bool, as_json: bool, **values: Any) -> int:
 @commands.command()
 @click.argument("case")
 @click.argument("loads", metavar="LOADS.csv")
-@click.option("--encoding", metavar="NAME", help="Of a CSV file that is not Unicode, such as cp1251.")
 @with_flags(*BATCH, *PROBLEM)
 def scenarios(case: str, loads: str, quiet: bool, as_json: bool, **values: Any) -> int:
     """Solve many load scenarios, and write one table."""
@@ -114,9 +128,21 @@ def scenarios(case: str, loads: str, quiet: bool, as_json: bool, **values: Any) 
 
     with showing_progress(quiet):
         rows = distopf.solve_scenarios(case, loads, **given(values))
-    if as_json or not values["out"]:
-        _show(rows if as_json else csv_text(rows).rstrip("\n"))
+    _show(rows if as_json else _ending(rows, values) if values["out"] else csv_text(rows).rstrip("\n"))
     return max(EXIT_CODES[row["status"]] for row in rows)
+
+
+def _ending(rows: list[dict[str, Any]], values: dict[str, Any]) -> str:
+    """How a study's rows came out, and what was written where."""
+    from distopf.output.study_report import tally
+    from distopf.wording import counted
+
+    counts = ", ".join(f"{count:,} {status}" for status, count in tally(rows).items())
+    dark = sum(bool(row.get("lost_mw")) for row in rows)
+    outputs = {"out": counted(len(rows), "row"), "report": "the report", "results": "the results"}
+    written = [f"{what} to {values[option]}" for option, what in outputs.items() if values[option]]
+    text = f"In all: {counts}." + f" Load is lost in {dark:,}." * bool(dark)
+    return text + f"\nWrote {', '.join(written)}." * bool(written)
 
 
 def _run(command: str, case: str, quiet: bool, as_json: bool, prints: bool, **values: Any) -> int:

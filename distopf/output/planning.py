@@ -1,7 +1,7 @@
 """The tables that a planner reads after a solve: dispatch, losses, binding limits and prices."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -64,11 +64,33 @@ def csv_paths(path: str | os.PathLike[str]) -> list[Path]:
 
 
 def element_name(place: Mapping[str, Any]) -> str:
+    """With the file's own names, if the place has been through `named`, or is a row of a study."""
+
+    def called(number: object, field: str) -> str:
+        return f"{number} '{' '.join(place[field].split())}'" if place.get(field) else str(number)
+
+    bus = called(place["bus"], "bus_name")
     if place["element"] == "bus":
-        return f"bus {place['bus']}"
-    if place["element"] == "gen":
-        return f"gen {place['row']} at bus {place['bus']}"
-    return f"{place['element']} {place['row']}, from bus {place['bus']} to {place['to_bus']}"
+        return f"bus {bus}"
+    element = f"{place['element']} {called(place['row'], 'own_name')}"
+    if place["to_bus"] is None:
+        return f"{element} at bus {bus}"
+    return f"{element}, from bus {bus} to {called(place['to_bus'], 'to_bus_name')}"
+
+
+def named(result: Record, places: Iterable[Mapping[str, Any]]) -> Rows:
+    """Places, such as causes, with `own_name`, `bus_name` and `to_bus_name` from the result's tables."""
+    bus_names = {bus["id"]: bus.get("name") for bus in result.bus}
+
+    def own_name(place: Mapping[str, Any]) -> str | None:
+        rows = getattr(result, place["element"]) if place["element"] in ("gen", "branch", "dcline") else []
+        return rows[place["row"] - 1].get("name") if 1 <= place["row"] <= len(rows) else None
+
+    return [
+        {**place, "own_name": own_name(place)}
+        | {"bus_name": bus_names.get(place["bus"]), "to_bus_name": bus_names.get(place["to_bus"])}
+        for place in places
+    ]
 
 
 def dispatch(result: Record) -> Rows:
@@ -76,15 +98,18 @@ def dispatch(result: Record) -> Rows:
     return [
         {"gen": row, "bus": gen["bus"], "name": buses[gen["bus"]].get("name"), "pg_mw": gen["pg"], "qg_mvar": gen["qg"]}
         | {"price_p": buses[gen["bus"]]["lam_p"], "price_q": buses[gen["bus"]]["lam_q"]}
+        | _names(own_name=gen)
         for row, gen in _live(result, "gen")
     ]
 
 
 def losses(result: Record) -> Rows:
+    buses = _buses(result)
     return [
         {"branch": row, "from_bus": branch["from"], "to_bus": branch["to"]}
         | {"pf_mw": branch["pf"], "qf_mvar": branch["qf"], "pt_mw": branch["pt"], "qt_mvar": branch["qt"]}
         | {"loss_mw": branch["pf"] + branch["pt"], "loading_percent": loading(branch)}
+        | _names(own_name=branch, from_bus_name=buses[branch["from"]], to_bus_name=buses[branch["to"]])
         for row, branch in _live(result, "branch")
         if branch["pf"] is not None
     ]
@@ -117,8 +142,11 @@ def binding_limits(result: Record) -> Rows:
                         "to_bus": row.get("to"),
                         "name": buses[bus].get("name"),
                     }
-                    rows.append((weight, place | {"limit": limit, "value": row.get(field), "multiplier": worth}))
-    return [row for _, row in sorted(rows, key=lambda pair: -pair[0])]
+                    figures = {"limit": limit, "value": row.get(field), "multiplier": worth}
+                    names = _names(own_name={} if table == "bus" else row, to_bus_name=buses.get(row.get("to"), {}))
+                    rows.append((weight, place | figures | names))
+    blank = dict.fromkeys(column for _, row in rows for column in row)
+    return [blank | row for _, row in sorted(rows, key=lambda pair: -pair[0])]
 
 
 def loading(branch: Mapping[str, Any]) -> float | None:
@@ -142,6 +170,11 @@ def key_figures(result: Record | None) -> dict[str, Any]:
         figures["vm_max"], figures["vm_max_bus"] = max(voltages)
         figures["loading_max"], figures["loading_max_branch"] = max(loadings, default=(None, None))
     return figures
+
+
+def _names(**rows: Mapping[str, Any]) -> dict[str, str]:
+    """A column for each of these rows that has a name. The column `name` is always a bus's."""
+    return {column: row["name"] for column, row in rows.items() if "name" in row}
 
 
 def _live(result: Record, table: str) -> Iterator[tuple[int, Any]]:

@@ -4,6 +4,7 @@ from typing import Any
 
 from distopf.output.planning import key_figures, planning_tables
 from distopf.records.record import Record, Rows
+from distopf.sheets.rounding import PERCENT_DIGITS, digits_of
 
 _HEADINGS = {
     "dispatch": "Dispatch",
@@ -14,6 +15,7 @@ _HEADINGS = {
 
 
 def printout(result: Record) -> str:
+    """The totals, and the four tables that a planner reads."""
     if not result.has_point:
         return "There is no operating point to print."
     parts = [f"{_HEADINGS[title]}\n{table_text(rows)}" for title, rows in planning_tables(result).items()]
@@ -23,6 +25,7 @@ def printout(result: Record) -> str:
 
 
 def table_text(rows: Rows) -> str:
+    """Text is set to the left and numbers to the right. Empty columns are left out."""
     columns = filled_columns(rows)
     if not columns:
         return "none"
@@ -40,7 +43,8 @@ def table_text(rows: Rows) -> str:
 
 
 def filled_columns(rows: Rows) -> list[str]:
-    return [column for column in (rows[0] if rows else ()) if any(row.get(column) not in (None, "") for row in rows)]
+    columns = dict.fromkeys(column for row in rows for column in row)
+    return [column for column in columns if any(row.get(column) not in (None, "") for row in rows)]
 
 
 def cell_text(column: str, value: Any) -> str:
@@ -48,7 +52,7 @@ def cell_text(column: str, value: Any) -> str:
         return ""
     if not isinstance(value, float):
         return " ".join(str(value).split())
-    if column in ("gap", "share"):
-        return f"{value:.3%}" if column == "gap" else f"{value:.0%}"
-    digits = 4 if column.startswith("vm") else 3 if column in ("price_p", "price_q", "multiplier", "value") else 2
+    if column in PERCENT_DIGITS:
+        return f"{value:.{PERCENT_DIGITS[column]}%}"
+    digits = digits_of(column)
     return f"{round(value, digits) + 0.0:,.{digits}f}"

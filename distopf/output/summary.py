@@ -1,10 +1,10 @@
 """A result in a few labelled lines."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
-from distopf.output.planning import LIMITS, binding_limits, element_name
+from distopf.output.planning import LIMITS, binding_limits, element_name, named
 from distopf.records.record import Record
-from distopf.records.rows import Cause
 from distopf.wording import counted, percent
 
 Line = tuple[str, str]
@@ -13,9 +13,9 @@ _LISTED = 3
 
 
 def summary(result: Record) -> list[Line]:
-    outage = " without {element} {row}".format(**result.outage) if result.outage else ""
+    """Pairs of a label and its text, the verdict first."""
     return [
-        ("case", f"{result.case['name']}{outage} ({result.case['buses']:,} buses)"),
+        ("case", f"{result.case['name']}{_variant(result)} ({result.case['buses']:,} buses)"),
         ("status", f"{result.status}: {result.message}"),
         *_figures(result),
         *_margin(result),
@@ -24,6 +24,15 @@ def summary(result: Record) -> list[Line]:
         *_merging(result),
         _effort(result),
     ]
+
+
+def _variant(result: Record) -> str:
+    """The scenario or the outage that the result is for."""
+    text = f" in the scenario '{result.scenario['name']}'" if result.scenario else ""
+    if result.outage:
+        own_name = named(result, [{**result.outage, "bus": None, "to_bus": None}])[0]["own_name"]
+        text += " without {element} {row}".format(**result.outage) + f" '{own_name}'" * bool(own_name)
+    return text
 
 
 def _figures(result: Record) -> Iterator[Line]:
@@ -45,16 +54,16 @@ def _margin(result: Record) -> Iterator[Line]:
     if result.load_factor is not None and result.gap is not None:
         yield "gap", percent(result.gap)
     if result.load_factor is not None and (binding := binding_limits(result)):
-        named = (f"{row['limit']} of {element_name(row)}" for row in binding[:_LISTED])
-        yield "binding", ", ".join(named) + f", and {len(binding) - _LISTED} more" * (len(binding) > _LISTED)
+        listed = (f"{row['limit']} of {element_name(row)}" for row in named(result, binding[:_LISTED]))
+        yield "binding", ", ".join(listed) + f", and {len(binding) - _LISTED} more" * (len(binding) > _LISTED)
 
 
 def _causes(result: Record) -> Iterator[Line]:
-    for number, cause in enumerate(result.causes[:_LISTED]):
+    for number, cause in enumerate(named(result, result.causes[:_LISTED])):
         yield "" if number else "causes", f"{cause_text(cause)}, {cause['share']:.0%}"
 
 
-def cause_text(cause: Cause) -> str:
+def cause_text(cause: Mapping[str, Any]) -> str:
     title, unit = LIMITS[cause["limit"]]
     value = "" if cause["value"] is None else f" ({cause['value']:.6g} {unit})"
     return f"the {title} of {element_name(cause)}{value}"
@@ -64,7 +73,8 @@ def _gap(result: Record) -> Iterator[Line]:
     if result.max_clique:
         yield "cliques", f"those above {result.max_clique} buses were left out, which weakens the bound"
     if result.gap_places:
-        listed = (f"{element_name(place)} ({place['mva']:.3g} MVA)" for place in result.gap_places[:_LISTED])
+        places = named(result, result.gap_places[:_LISTED])
+        listed = (f"{element_name(place)} ({place['mva']:.3g} MVA)" for place in places)
         yield "gap lies at", f"{', '.join(listed)}, by phantom current"
         yield "try next", _advice(result)
 

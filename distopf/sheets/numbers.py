@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,7 +20,7 @@ _GROUPED = {
     for mark, other in _OTHER.items()
 }
 _EITHER_WAY = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-_OF_PLAIN_NUMBERS = b"0123456789eE+-\n"  # and a decimal mark
+_OF_PLAIN_NUMBERS = b"0123456789eE+-"  # and a decimal mark
 
 
 @dataclass(frozen=True)
@@ -71,23 +72,24 @@ class Notation:
 
     def numbers(self, cells: Sequence[Any]) -> NDArray[np.float64]:
         """As `number` gives them, with NaN for an empty cell. A row of plain numbers is converted at once."""
-        try:
-            values = np.fromiter(map(float, self._plain(cells)), float, len(cells))
-            if not np.isinf(values).any():
-                return values
-        except (TypeError, ValueError):
-            pass
+        if text := self.plain_text(cells):
+            plain = text.replace(",", ".").split("\n") if "," in text else cells
+            with suppress(ValueError):  # such as 1-2
+                filled = plain if all(plain) else [cell or "nan" for cell in plain]
+                values = np.fromiter(map(float, filled), float, len(cells))
+                if not np.isinf(values).any():
+                    return values
         return np.array([np.nan if cell == "" else self.number(cell) for cell in cells], float)
 
-    def _plain(self, cells: Sequence[Any]) -> Sequence[Any]:
-        """The cells as `float` takes them. Raises an error if one may mean something else to it."""
-        text = "\n".join(cells)
+    def plain_text(self, cells: Sequence[Any]) -> str | None:
+        """The cells, a line each, if they hold nothing but digits, signs, exponents and the decimal mark."""
+        try:
+            text = "\n".join(cells)
+        except TypeError:  # a workbook's numbers
+            return None
         mark = "," if self._is_decimal(",") else "."
-        if not self._is_decimal(mark) or text.encode().translate(None, _OF_PLAIN_NUMBERS + mark.encode()):
-            raise ValueError("not plain")
-        if mark == ",":
-            cells = [cell.replace(",", ".") for cell in cells]
-        return cells if all(cells) else [cell or "nan" for cell in cells]
+        others = text.encode(errors="replace").translate(None, _OF_PLAIN_NUMBERS + mark.encode())
+        return text if self._is_decimal(mark) and others == b"\n" * (len(cells) - 1) else None
 
     def _is_decimal(self, mark: str) -> bool:
         """Whether the mark in a number such as 1.234 is a decimal one."""

@@ -22,6 +22,7 @@ Row = tuple[int, list[Cell]]  # with its line
 IsHeader = Callable[[list[str]], bool]
 
 REMARKS = ("comment", "comments", "note", "notes", "remark", "remarks", "description")  # columns that are passed over
+SUMS = ("total", "totals", "sum")  # names of a row that may only add up the others
 INDEX = "index"  # the title that we give to a first column with none, as pandas and R write their row labels
 
 _TEXTS = ("scenario", "id", "name", "date", "time", "timestamp", INDEX, *REMARKS)  # they say nothing of the notation
@@ -29,6 +30,7 @@ _MOST_TITLE_ROWS = 30
 _NOTATION_CELLS = 50_000  # that are always looked at for the decimal mark
 _TELLING_MARK = re.compile(r"[.,](?![0-9]{3}(?:\n|$))")
 _UNIT = re.compile(r"\s*[(\[]\s*(?:mw|mvar|mwh|mw/h|h|p\.?u\.?|-)\s*[)\]]$|[ _](?:mw|mvar|mwh)$")
+_ONLY_A_UNIT = re.compile(r"[(\[]?(?:MW|MVAr|MWh|MW/h|h|p\.?u\.?|-|)[)\]]?", re.IGNORECASE)  # in a row below the header
 _UNNAMED = re.compile(r"Unnamed: [0-9]+")  # an index that pandas wrote, read back as a column, and wrote again
 _NUMERIC = re.compile(r"[-+0-9.,eE %]+")
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
@@ -84,8 +86,10 @@ class Wanted:
         may_keep = self.keeps_index and margin > 0
         if not (self.is_header(columns) or (may_keep and self.is_header([INDEX, *columns]))):
             return None
-        body = (row for row in rows if self.keeps_blanks or not _is_blank_or_comment(row[1]))
+        body: Iterator[Row] = (row for row in rows if self.keeps_blanks or not _is_blank_or_comment(row[1]))
         first = list(islice(body, 1))
+        if first and _has_only_units(first[0][1]):
+            first = list(islice(body, 1))
         has_index = bool(margin and first and first[0][1][margin - 1 : margin] not in ([], [""]))
         body = _past_margin(name, chain(first, body), margin, has_index, int(may_keep and has_index))
         return Sheet(name, line, [INDEX, *titles] if may_keep and has_index else titles, body)
@@ -137,6 +141,11 @@ def _from_header(name: str, rows: Iterator[Row], wanted: Wanted) -> Sheet | None
         if sheet := wanted.sheet_at(name, line, titles, rows):
             return sheet
     return None
+
+
+def _has_only_units(cells: list[Cell]) -> bool:
+    texts = list(map(text_of, cells))
+    return all(map(_ONLY_A_UNIT.fullmatch, texts)) and "MW" in "".join(texts).upper()
 
 
 def _is_blank_or_comment(cells: list[Cell]) -> bool:

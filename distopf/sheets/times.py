@@ -11,6 +11,9 @@ _CLOCK = re.compile(
 )
 _WEEKDAY = re.compile(r"^(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*\.?,? ")
 _DATE = re.compile(r"([0-9]{1,4}|[A-Z]{3,9})[-/., ]+([0-9]{1,2}|[A-Z]{3,9})[-/., ]+([0-9]{1,4})\.?")
+_SERIAL_ZERO = datetime(1899, 12, 30)
+_FIRST_SERIAL = 18264  # 1950
+_LAST_SERIAL = 91313  # 2150
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
 
@@ -27,6 +30,14 @@ def moment_of(text: str, day_first: bool) -> datetime | timedelta | None:
         return since_midnight
     day = _date(text[: clock.start()], day_first)
     return day.replace(tzinfo=_zone(clock[5])) + since_midnight if day and hour <= 24 else None
+
+
+def moment_of_number(number: float) -> datetime | None:
+    """A date written as 20250131, or as a spreadsheet counts days, with the time in its fraction."""
+    if _FIRST_SERIAL <= number <= _LAST_SERIAL:
+        return _SERIAL_ZERO + timedelta(minutes=round(number * 24 * 60))
+    digits = f"{number:.15g}"
+    return _date(f"{digits[:4]}-{digits[4:6]}-{digits[6:]}", False) if len(digits) == 8 else None
 
 
 def _zone(offset: str | None) -> timezone | None:

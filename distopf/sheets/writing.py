@@ -8,9 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from distopf.disk.files import atomic_file, write_text
+from distopf.sheets.rounding import number_format
 
 Table = Sequence[Mapping[str, Any]]
 
+_LEAST_WIDTH = 12  # characters
+_MOST_WIDTH = 60
 _STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -34,11 +37,17 @@ def write_table(path: str | os.PathLike[str], title: str, rows: Table) -> None:
 
 
 def write_workbook(path: str | os.PathLike[str], sheets: Mapping[str, Table]) -> None:
+    """A sheet for each title. Numbers are shown rounded, and keep all their digits."""
     import openpyxl
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+    from openpyxl.utils import get_column_letter
 
-    def cell(sheet: Any, value: Any) -> Any:
+    def cell(sheet: Any, value: Any, shown_as: str) -> Any:
+        if isinstance(value, float):
+            made = WriteOnlyCell(sheet, value)
+            made.number_format = shown_as
+            return made
         if not isinstance(value, str):
             return value
         made = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("?", value))
@@ -49,10 +58,21 @@ def write_workbook(path: str | os.PathLike[str], sheets: Mapping[str, Table]) ->
     for title, rows in sheets.items():
         sheet = book.create_sheet(title)
         sheet.freeze_panes = "A2"
-        for line in _lines(rows):
-            sheet.append([cell(sheet, value) for value in line])
+        lines = _lines(rows)
+        formats = []
+        for number, column in enumerate(zip(*lines, strict=True), 1):
+            formats.append(number_format(str(column[0]), [value for value in column if isinstance(value, float)]))
+            sheet.column_dimensions[get_column_letter(number)].width = _width(column)
+        for line in lines:
+            sheet.append([cell(sheet, *pair) for pair in zip(line, formats, strict=True)])
     with atomic_file(path) as file:
         book.save(file)
+
+
+def _width(column: Sequence[Any]) -> int:
+    """A number that has a format turns into #### where it does not fit."""
+    lengths = (len(f"{value:,.4f}" if isinstance(value, float) else str(value)) for value in column)
+    return min(max(_LEAST_WIDTH, max(lengths) + 2), _MOST_WIDTH)
 
 
 def _lines(rows: Table) -> list[list[Any]]:

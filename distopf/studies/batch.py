@@ -6,113 +6,77 @@ import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, wait
-from dataclasses import dataclass, replace
-from itertools import islice, takewhile
+from dataclasses import replace
+from itertools import islice, starmap, takewhile
 from typing import Any
 
 import psutil
 
-from distopf.cases.case import Case
 from distopf.cluster.session import ONE_THREAD
 from distopf.engine.machine import memory_available, memory_used, threads_for
-from distopf.engine.monitor import Run
-from distopf.errors import InputError
+from distopf.engine.monitor import Monitor
 from distopf.options import Options
-from distopf.output.planning import key_figures
 from distopf.output.result import Result
 from distopf.running.runner import as_input_error, execute
+from distopf.studies.variants import Batch, Unsolved, Variant
 
 logger = logging.getLogger(__name__)
 
-Row = dict[str, Any]
-Job = Callable[["Batch", Any], Row]
-
-FIGURES = ("lower_bound", "objective", "gap", "max_violation", "rounds", "admm_iterations")
 _START_SECONDS = 8.0  # for less work than this, more processes would not have started before it is done
 _MOST_BYTES_A_PROCESS = 1e9  # a larger solve keeps all the cores busy by itself
 _LEAST_EFFORT = 1e-9  # with its cuts, and no more
 _POLL_SECONDS = 0.5
 
 
-@dataclass(frozen=True)
-class Batch:
-    """All that a worker needs for any row."""
-
-    command: str
-    case: Case
-    options: Options
-    job: Job
-
-    def __call__(self, item: Any) -> Row:
-        try:
-            return self.job(self, item)
-        except InputError as error:
-            return empty_row("error", str(error))
-        except MemoryError:
-            return empty_row("failed", "out of memory")
-
-    def solve(self, case: Case) -> Result:
-        return execute(self.command, case, self.options, quietly=True)
-
-
-def refuse_single_run_options(options: Options, what: str) -> None:
-    for name in ("save_state", "checkpoint", "callback"):
-        if getattr(options, name) is not None:
-            raise InputError(f"{name} is for a single solve, not for {what}")
-
-
-def row_of(result: Result) -> Row:
-    figures = {figure: getattr(result, figure) for figure in FIGURES}
-    return {
-        "status": result.status,
-        **figures,
-        "seconds": result.seconds["solve"],
-        "message": result.message,
-    } | key_figures(result)
-
-
-def empty_row(status: str, message: str) -> Row:
-    return {"status": status, **dict.fromkeys([*FIGURES, "seconds"]), "message": message} | key_figures(None)
-
-
-def solve_base(run: Run, command: str, case: Case, closes_gap: bool) -> Result:
-    """In this process. It supplies every row's start, and logs the case's warnings once."""
-    options = _alone(run.options)
-    remote = run.options.workers or run.options.address
+def solve_base(monitor: Monitor, study: Batch, closes_gap: bool) -> Result:
+    """The case as it is, in this process. It supplies every row's start, and logs the case's warnings once."""
+    options = _alone(study.options)
+    remote = study.options.workers or study.options.address
     effort = options.effort if closes_gap else min(options.effort, _LEAST_EFFORT)
     device = "cpu" if remote else options.device
-    return execute(
-        command, case, replace(options, effort=effort, device=device, callback=lambda _: run.remaining() <= 0)
-    )
+    options = replace(options, effort=effort, device=device, callback=lambda _: monitor.remaining() <= 0)
+    return execute(study.command, study.case, options)
 
 
 def solve_rows(
-    run: Run, command: str, case: Case, base: Result, job: Job, items: Iterable[Any], count: int
-) -> Iterator[tuple[int, Row]]:
-    """Each item's position and row, as they finish. `items` are taken only when a worker is free."""
-    settings = run.options
+    monitor: Monitor, study: Batch, base: Result, variant_at: Callable[[int], Variant | Unsolved], count: int
+) -> Iterator[tuple[int, Result | Unsolved]]:
+    """Each row's position and answer, as they finish. What comes from another process is checked, or solved again."""
+    settings = study.options
     state = base.state if base.status in ("solved", "feasible") else None
-    batch = Batch(command, case, replace(_alone(settings), warm_start=state), job)
+    batch = replace(study, options=replace(_alone(settings), warm_start=state))
+    variants = map(variant_at, range(count))  # each is made only when a worker is free
 
     def should_stop(_: object = None) -> bool:
-        return run.remaining() <= 0
+        return monitor.remaining() <= 0
 
-    outcomes: Iterator[tuple[int, Any]]
+    device = "cpu" if settings.workers or settings.address else settings.device
+    here = replace(batch, options=replace(batch.options, device=device, callback=should_stop))
+
+    def checked(at: int, answer: Any) -> tuple[int, Result | Unsolved]:
+        if isinstance(answer, Exception):
+            return at, Unsolved("failed", f"its worker was lost: {answer}")
+        variant = variant_at(at)
+        if objection := batch.objection(variant, answer):
+            logger.warning("a worker's answer is rejected, and its row is solved again here: %s", objection)
+            return at, here(variant)
+        return at, answer
+
+    answers: Iterator[tuple[int, Result | Unsolved]]
     if should_stop() or not count:
         return
     if settings.workers or settings.address:
         from distopf.cluster.tasks import spread
 
-        outcomes = spread(batch, items, settings.workers, settings.address, settings.device == "gpu", should_stop)
+        on_gpus = settings.device == "gpu"
+        answers = starmap(checked, spread(batch, variants, settings.workers, settings.address, on_gpus, should_stop))
     elif (processes := _processes(settings, base, count)) > 1:
-        outcomes = _on_processes(batch, items, processes, should_stop)
+        answers = starmap(checked, _on_processes(batch, variants, processes, should_stop))
     else:
-        here = replace(batch, options=replace(batch.options, callback=should_stop))
-        outcomes = ((at, here(item)) for at, item in enumerate(takewhile(lambda _: not should_stop(), items)))
+        answers = enumerate(map(here, takewhile(lambda _: not should_stop(), variants)))
     try:
         with as_input_error():
-            for at, row in outcomes:
-                yield at, empty_row("failed", f"its worker was lost: {row}") if isinstance(row, Exception) else row
+            yield from answers
     except KeyboardInterrupt:
         logger.warning("interrupted; the rows that were finished are kept")
 
@@ -170,5 +134,5 @@ def _hold(batch: Batch) -> None:
     threading.Thread(target=end_with_parent, daemon=True).start()
 
 
-def _do(item: Any) -> Row:
+def _do(item: Any) -> Result | Unsolved:
     return _held[0](item)

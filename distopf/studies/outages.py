@@ -1,45 +1,45 @@
-"""Each branch and generator out in turn, with a new dispatch for each."""
+"""Each branch, generator and DC link out in turn, with a new dispatch for each."""
 
 import logging
-import math
-import os
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
 
-import numpy as np
-
-from distopf.cases.case import Case, fingerprint, names_of
-from distopf.cases.checks import in_service
+from distopf.cases.case import fingerprint
 from distopf.cases.loading import load_case
-from distopf.cases.outage import with_outage
-from distopf.columns import Bus, Gen
-from distopf.disk.files import check_writable, write_text
-from distopf.engine.monitor import Run
+from distopf.disk.files import write_text
+from distopf.engine.monitor import Monitor
 from distopf.errors import InputError
-from distopf.model.network import build_network
 from distopf.options import PathLike, make_options
 from distopf.output.result import Result
 from distopf.output.study_report import outages_page
-from distopf.output.summary import cause_text
 from distopf.running.keywords import BatchOptions, CaseSource
-from distopf.running.runner import refuse_overwriting
 from distopf.sheets.writing import write_table
-from distopf.studies.batch import Batch, Row, empty_row, refuse_single_run_options, row_of, solve_base, solve_rows
-from distopf.studies.row_journal import row_journal
+from distopf.studies.batch import solve_base, solve_rows
+from distopf.studies.outage_rows import outage_row, ranked
+from distopf.studies.row_journal import RowJournal, row_journal, unpacked
+from distopf.studies.variants import (
+    NOT_REACHED,
+    Batch,
+    Row,
+    Variant,
+    cause_of,
+    check_outputs,
+    claims_something,
+    file_or_none,
+    keep_result,
+    results_folder,
+    row_of,
+)
 from distopf.terms.outage_lists import Element, chosen_outages
-from distopf.wording import counted, some_of
+from distopf.wording import counted
 
 logger = logging.getLogger(__name__)
 
-_WORST_FIRST = {"infeasible": 0, "bound_only": 1, "failed": 1, "solved": 2, "feasible": 2}
-_NAMED_CAUSES = 2
 _TABLE_SHARE = 0.05  # of the time, at most, goes into writing the whole table again
-_FIRST_COLUMNS = ("status", "lower_bound", "objective", "gap", "increase", "islanding", "cause")
 
 
 def outages(
@@ -49,119 +49,104 @@ def outages(
     bound_only: bool = False,
     out: PathLike | None = None,
     results: PathLike | None = None,
+    encoding: str | None = None,
     **options: Unpack[BatchOptions],
 ) -> list[dict[str, Any]]:
-    """A row for each outage, the worst first: those proved infeasible, those undecided, and then the dearest.
+    """A row for each outage, the worst first: the infeasible, those that lose load, the undecided, and the dearest.
 
     `only` chooses among them, as in [("branch", 3), ("gen", 2)]. `results` is a folder for each row's whole result.
-    With `out`, the same call goes on from the rows that an earlier one finished.
+    With `out`, the same call goes on from the rows that an earlier one finished. Every row's `intact_status` is that
+    of the case with nothing out.
     """
     settings = make_options(options)
-    refuse_single_run_options(settings, "outages")
     base = load_case(case, settings.costs)
-    chosen = chosen_outages(base, only)
-    for path in filter(None, (out, settings.report)):
-        check_writable(path)
-        refuse_overwriting(
-            path, case, settings.costs, only if isinstance(only, str | os.PathLike) and os.path.isfile(only) else None
-        )
-    folder = _folder(results)
-    command = "bound" if bound_only else "solve"
-    rows = {
-        element: _label(base, element) | dict.fromkeys(_FIRST_COLUMNS) | empty_row("stopped", "not reached")
-        for element in chosen
-    }
+    chosen = chosen_outages(base, only, encoding)
+    check_outputs(settings, "outages", out, case, file_or_none(only))
+    folder = results_folder(results)
 
-    run = Run(settings)
-    with run.stopping_on_signals(), ExitStack() as stack:
-        identity = {"case": fingerprint(base), "command": command, **settings.decisive()}
+    study = Batch("bound" if bound_only else "solve", base, settings)
+    monitor = Monitor(settings)
+    with monitor.stopping_on_signals(), ExitStack() as stack:
+        identity = {"case": fingerprint(base), "command": study.command, **settings.decisive()}
         journal = stack.enter_context(row_journal(out, identity)) if out is not None else None
-        finished = {(row["element"], row["row"]): row for row in journal.rows} if journal else {}
-        todo = [own for own in chosen if own not in finished or (folder and not _result_path(folder, own).exists())]
-        rows |= {element: row for element, row in finished.items() if element in rows}
-        first = solve_base(run, command, base, closes_gap=True)
-        next_writing = 0.0
-        solved = solve_rows(run, command, base, first, partial(_solve_outage, bool(folder)), todo, len(todo))
-        for count, (position, found) in enumerate(solved, len(chosen) - len(todo) + 1):
-            if folder and (whole := found.pop("result", None)):  # written here, as a worker may be on another machine
-                write_text(_result_path(folder, todo[position]), whole + "\n")
-            row = rows[todo[position]] = rows[todo[position]] | found | {"increase": _increase(found, first)}
-            if journal and row["status"] != "stopped":
-                journal.add(row)
-            if out is not None and (began := time.monotonic()) >= next_writing:
-                write_table(out, "outages", [own for own in _ranked(rows.values()) if own["status"] != "stopped"])
-                next_writing = began + (time.monotonic() - began) / _TABLE_SHARE
-            logger.info("%s %d out: %s (%d of %d)", *todo[position], row["status"], count, len(chosen))
+        intact = solve_base(monitor, study, closes_gap=True)
+        if intact.status == "infeasible":
+            logger.warning("the intact case is itself infeasible, through %s", cause_of(intact) or "its limits")
+        row_for = partial(outage_row, base, intact)
+        rows = {element: row_for(element, NOT_REACHED) for element in chosen}
+        finished = dict(_read_back(journal, study, set(chosen), folder, row_for)) if journal else {}
+        rows |= finished
+        todo = [element for element in chosen if element not in finished]
 
-        ranked = _ranked(rows.values())
+        next_writing = 0.0
+        solved = solve_rows(monitor, study, intact, lambda at: _variant(todo[at]), len(todo))
+        for count, (at, answer) in enumerate(solved, len(finished) + 1):
+            element = todo[at]
+            rows[element] = row_for(element, answer)
+            if folder:
+                keep_result(_result_path(folder, element), answer)
+            if journal and isinstance(answer, Result) and answer.status != "stopped" and claims_something(answer):
+                journal.add(rows[element], None if folder else answer)
+            if out is not None and (began := time.monotonic()) >= next_writing:
+                write_table(out, "outages", [row for row in ranked(rows.values()) if row["status"] != "stopped"])
+                next_writing = began + (time.monotonic() - began) / _TABLE_SHARE
+            logger.info("%s %d out: %s (%d of %d)", *element, answer.status, count, len(chosen))
+
+        table = ranked(rows.values())
         if out is not None:
-            write_table(out, "outages", ranked)
-        if journal and all(row["status"] != "stopped" for row in ranked):
+            write_table(out, "outages", table)
+        if journal and all(row["status"] != "stopped" for row in table):
             journal.remove()
         if settings.report is not None:
-            write_text(settings.report, outages_page(first, ranked))
-    return ranked
+            write_text(settings.report, outages_page(intact, table))
+    return table
 
 
-def _solve_outage(with_result: bool, batch: Batch, element: Element) -> Row:
-    case = with_outage(batch.case, *element)
-    result = replace(batch.solve(case), outage={"element": element[0], "row": element[1]})
-    found = row_of(result) | {"islanding": _islanding(batch.case, case) if element[0] == "branch" else None}
-    found["cause"] = "; ".join(map(cause_text, result.causes[:_NAMED_CAUSES])) or None
-    return found | {"result": result.to_json()} if with_result else found
-
-
-def _label(case: Case, element: Element) -> Row:
-    table, row = element
-    values = getattr(case, table)[row - 1]
-    label = {
-        "element": table,
-        "row": row,
-        "bus": int(values[0]),
-        "to_bus": int(values[1]) if table == "branch" else None,
-    }
-    names = names_of(case, table)
-    return label | {"name": names[row - 1] if names else None}
-
-
-def _islanding(before: Case, after: Case) -> str | None:
-    """What the smaller part holds, if the outage splits an island."""
-    net = build_network(after)
-    old = build_network(before).island
-    if net.island.max() == old.max():
-        return None
-    parts = np.unique(np.c_[old, net.island], axis=0)
-    halves = parts[parts[:, 0] == np.bincount(parts[:, 0]).argmax(), 1]
-    buses = after.bus[net.bus_rows[net.island == min(halves, key=lambda half: (net.island == half).sum())]]
-    there = in_service(after, "gen") & np.isin(after.gen[:, Gen.GEN_BUS], buses[:, Bus.BUS_I])
-    load = f"{buses[:, Bus.PD].sum():.6g} MW of load"
-    capacity = f"{counted(int(there.sum()), 'generator')} of {after.gen[there, Gen.PMAX].sum():.6g} MW"
-    return f"cuts off bus {some_of(buses[:, Bus.BUS_I])}, with {load} and {capacity if there.any() else 'no generator'}"
-
-
-def _increase(row: Row, base: Result) -> float | None:
-    """Of the cost over the intact case's, or of the bound if that is all there is."""
-    figure = "lower_bound" if base.command == "bound" else "objective"
-    return None if row[figure] is None or getattr(base, figure) is None else row[figure] - getattr(base, figure)
-
-
-def _ranked(rows: Iterable[Row]) -> list[Row]:
-    def badness(row: Row) -> tuple[float, float]:
-        cost = next((row[figure] for figure in ("objective", "lower_bound") if row[figure] is not None), -math.inf)
-        return _WORST_FIRST.get(row["status"], 3), -cost
-
-    return sorted(rows, key=badness)
-
-
-def _folder(results: PathLike | None) -> Path | None:
-    if results is None:
-        return None
-    try:
-        os.makedirs(results, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{results}: cannot be used as a folder: {error.strerror}") from None
-    return Path(results)
+def _variant(element: Element) -> Variant:
+    return Variant(outage={"element": element[0], "row": element[1]})
 
 
 def _result_path(folder: Path, element: Element) -> Path:
     return folder / "{}-{}.json".format(*element)
+
+
+def _read_back(
+    journal: RowJournal,
+    study: Batch,
+    chosen: set[Element],
+    folder: Path | None,
+    row_for: Callable[[Element, Result], Row],
+) -> Iterator[tuple[Element, Row]]:
+    """The rows of an earlier run whose results verify. Each is made anew from its result."""
+    rejected: dict[Element, str] = {}
+    for stored in journal.rows():
+        word, number = stored.get("element"), stored.get("row")
+        if not (isinstance(word, str) and type(number) is int and (element := (word, number)) in chosen):
+            continue
+        try:
+            result = _checked_result(stored, study, element, folder)
+            row = row_for(element, result)
+            if unknown := stored.keys() - {*row, "result"}:
+                raise InputError(f"the field {min(unknown)!r:.40} is not known")
+        except InputError as error:
+            rejected[element] = f"{word} {number}: {error}"
+        else:
+            rejected.pop(element, None)
+            yield element, row
+    if rejected:
+        first = next(iter(rejected.values()))
+        logger.warning("%s: %s must be solved again; %s", journal.path, counted(len(rejected), "row"), first)
+
+
+def _checked_result(stored: Row, study: Batch, element: Element, folder: Path | None) -> Result:
+    """Raises InputError with the reason, unless the stored row has a result that verifies and says the same."""
+    if not folder and "result" not in stored:
+        raise InputError("it has no result to check")
+    result = Result.load(_result_path(folder, element)) if folder else unpacked(stored["result"])
+    if objection := study.objection(_variant(element), result):
+        raise InputError(objection)
+    if result.status == "stopped" or not claims_something(result):
+        raise InputError("it was not finished")
+    if differing := [column for column, value in row_of(result).items() if stored.get(column) != value]:
+        raise InputError(f"its {differing[0]} is not its result's")
+    return result

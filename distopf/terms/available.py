@@ -1,5 +1,6 @@
 """The MW that wind, sun or water allow each generator, period by period."""
 
+import logging
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -14,6 +15,8 @@ from distopf.terms.names import Names, numbered
 from distopf.terms.profiles import Profile
 from distopf.terms.stamps import HOURS, StampColumns, kind_of
 from distopf.terms.timeline import Timeline, timeline_of
+
+logger = logging.getLogger(__name__)
 
 _NAME = "the available power"
 _WANTED = "a column for each generator, called by its row or its name, and may have a time before those"
@@ -37,8 +40,12 @@ def read_available(sources: Any, case: Case, profile: Profile, encoding: str | N
         if not rows:
             raise sheet.fault(sheet.header_line, "has no rows below its header")
         timeline = timeline_of(sheet, [stamps.stamp(*row, number) for number, row in enumerate(rows, 1)], quietly=True)
-        for period, at in enumerate(_matching_rows(timeline, profile)):
-            available[period, gens] = _amounts(sheet, *rows[at], used)
+        matching = [rows[at] for at in _matching_rows(timeline, profile)]
+        available[:, gens] = [_amounts(sheet, *row, used) for row in matching]
+        for period in np.flatnonzero(np.isnan(available[:, gens]).any(1))[:1]:
+            logger.warning(
+                "%s", sheet.fault(matching[period][0], "an empty cell leaves its generator at the case's PMAX")
+            )
     return available
 
 

@@ -1,10 +1,8 @@
 """Load tables that are a grid of MW: places across and scenarios down, or the other way round."""
 
-import logging
-import re
 from collections.abc import Callable, Sequence
 from operator import itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,17 +10,13 @@ from distopf.cases.case import Table
 from distopf.cases.checks import LARGEST
 from distopf.errors import InputError
 from distopf.sheets.reading import INDEX, REMARKS, Cell, Sheet, text_of
-from distopf.terms.load_changes import ALL, Buses, Megawatts, Scaling, Scenario, factor_to
-from distopf.terms.load_lines import AMOUNTS, OTHER_TITLES, bounded
-from distopf.terms.names import REGIONS, Names, numbered
+from distopf.terms.load_changes import Buses, Megawatts, Scaling, Scenario, factor_to
+from distopf.terms.load_lines import AMOUNTS, OTHER_TITLES, PLACES, bounded
+from distopf.terms.load_titles import column_places
+from distopf.terms.names import Names
 from distopf.terms.stamps import Stamp, StampColumns, whole_number
 
-logger = logging.getLogger(__name__)
-
-WHOLE_GRID = ("load", "demand", "total load", "total_load", "system load", "mw")  # titles of the sum of all loads
-
-_IN_MW = re.compile(r"mw[)\] ]*$", re.IGNORECASE)
-_OF_RTS_GMLC = {"year", "month", "day", "period"}
+_LONG_ROW = 100  # cells
 
 
 def by_place_columns(sheet: Sheet, names: Names, own: Table) -> list[Scenario]:
@@ -30,7 +24,7 @@ def by_place_columns(sheet: Sheet, names: Names, own: Table) -> list[Scenario]:
     stamps = StampColumns(sheet)
     used = [i for i, column in enumerate(sheet.columns) if i not in stamps.positions and column not in REMARKS]
     try:
-        places = _Places(_column_places(sheet, names, used, stamps), own)
+        places = _Places(column_places(sheet, names, used, stamps), own)
     except ValueError as error:
         raise sheet.fault(sheet.header_line, error) from None
     pick = picker(used)
@@ -39,7 +33,7 @@ def by_place_columns(sheet: Sheet, names: Names, own: Table) -> list[Scenario]:
         stamp = stamps.stamp(line, cells, number)
         try:
             sheet.check_width(cells)
-            scenarios.append(places.scenario(stamp, megawatts(sheet, pick(cells))))
+            scenarios.append(places.of_row(sheet, stamp, pick(cells)))
         except ValueError as error:
             scenarios.append(Scenario(stamp, fault=sheet.fault(line, error)))
     labels = [whole_number(scenario.stamp.name) for scenario in scenarios]
@@ -53,12 +47,12 @@ def by_place_columns(sheet: Sheet, names: Names, own: Table) -> list[Scenario]:
 def by_scenario_columns(sheet: Sheet, names: Names, own: Table) -> list[Scenario]:
     """A row is a bus, an area or a zone."""
     columns = [OTHER_TITLES.get(column, column) for column in sheet.columns]
-    key = int(columns[0] == INDEX)
+    key = next(i for i, column in enumerate(columns) if column in PLACES)
     word = columns[key]
-    used = [i for i, column in enumerate(columns) if i > key and column not in (*REMARKS, "name")]
+    used = [i for i, column in enumerate(columns) if i != key and column not in (*REMARKS, "name", INDEX)]
     titles = [sheet.titles[i] for i in used]
     if not all(titles) or len(set(titles)) < len(titles) or set(columns) & {*AMOUNTS, "p", "q"}:
-        cause = f"with '{word}' first and no 'scenario', every other column is a scenario, and needs a name of its own"
+        cause = f"with '{word}' and no 'scenario', every other column is a scenario, and needs a name of its own"
         raise sheet.fault(sheet.header_line, cause)
     pick = picker(used)
     lines: dict[object, int] = {}
@@ -68,7 +62,7 @@ def by_scenario_columns(sheet: Sheet, names: Names, own: Table) -> list[Scenario
     for line, cells in sheet.rows:
         try:
             sheet.check_width(cells)
-            buses.append(names.buses(word, cells[key], sheet.notation))
+            buses.append(names.buses(word, cells[key] if key < len(cells) else "", sheet.notation))
             if (first := lines.setdefault(np.min(buses[-1]), line)) != line:
                 raise ValueError(f"{word} {text_of(cells[key])} is on {sheet.counts} {first} too")
         except ValueError as error:
@@ -116,6 +110,12 @@ class _Places:
                 "a bus has two columns" + ", counting its area's, its zone's or the grid's" * bool(self.groups)
             )
 
+    def of_row(self, sheet: Sheet, stamp: Stamp, cells: Sequence[Cell]) -> Scenario:
+        """A long row of plain numbers stays text until its turn comes: of a year, often one day is wanted."""
+        if len(cells) < _LONG_ROW or not (text := sheet.notation.plain_text(cells)):
+            return self.scenario(stamp, megawatts(sheet, cells))
+        return Scenario(stamp, [_Unread(self, sheet, stamp, text)], has_blanks=not all(cells))
+
     def scenario(self, stamp: Stamp, amounts: Table) -> Scenario:
         scenario = Scenario(stamp, has_blanks=bool(np.isnan(amounts).any()))
         if len(self.singles):
@@ -124,6 +124,21 @@ class _Places:
             if not np.isnan(amounts[i]):
                 scenario.changes.append(Scaling(buses, factor_to(amounts[i], shares)))
         return scenario
+
+
+class _Unread(NamedTuple):
+    places: _Places
+    sheet: Sheet
+    stamp: Stamp
+    text: str  # a line for each cell
+
+    def apply(self, loads: Table, own: Table) -> None:
+        try:
+            changes = self.places.scenario(self.stamp, megawatts(self.sheet, self.text.split("\n"))).changes
+        except ValueError as error:
+            raise self.sheet.fault(self.stamp.line, error) from None
+        for change in changes:
+            change.apply(loads, own)
 
 
 def _row_of_scenarios(sheet: Sheet, line: int, cells: Sequence[Cell], faults: dict[int, InputError]) -> Table:
@@ -138,41 +153,3 @@ def _row_of_scenarios(sheet: Sheet, line: int, cells: Sequence[Cell], faults: di
         except ValueError as error:
             faults.setdefault(scenario, sheet.fault(line, error))
     return amounts
-
-
-def _column_places(sheet: Sheet, names: Names, used: list[int], stamps: StampColumns) -> list[Buses]:
-    columns = sheet.columns
-    found = [numbered(columns[i]) for i in used]
-    bare_word = _meaning_of_numbers(sheet, names, {own[1] for own in found if own and own[0] is None}, stamps)
-    places: list[Buses] = []
-    for i, own in zip(used, found, strict=True):
-        if own and own[0] is None:
-            places.append(names.buses(bare_word, own[1], sheet.notation))
-        elif own and own[0] in ("bus", *REGIONS) and (own[0] == "bus" or not names.knows("bus", columns[i])):
-            places.append(names.buses(str(own[0]), own[1], sheet.notation))
-        elif names.knows("bus", columns[i]):
-            places.append(names.bus(sheet.titles[i], sheet.notation))
-        elif columns[i] not in WHOLE_GRID:
-            raise ValueError(f"the column {sheet.titles[i]!r:.40} is not a bus number, a bus's name, an area or a zone")
-        elif _IN_MW.search(sheet.titles[i]):
-            places.append(ALL)
-        else:
-            raise ValueError(f"the column {sheet.titles[i]!r:.40} may hold MW or factors; call it 'load_mw' or 'scale'")
-    return places
-
-
-def _meaning_of_numbers(sheet: Sheet, names: Names, numbers: set[int], stamps: StampColumns) -> str:
-    """Titles that are bare numbers are buses, but in RTS-GMLC's series they are areas."""
-    areas = names.regions("area")
-    are_buses = numbers <= names.bus_rows.keys()
-    header = sheet.place(sheet.header_line)
-    if numbers in ({*range(24)}, {*range(1, 25)}) and set(stamps.naming) in ({"date"}, {"year", "month", "day"}):
-        raise ValueError("the columns may be hours or buses; give each hour a row, or write 'bus 1' and so on")
-    if numbers and set(stamps.naming) == _OF_RTS_GMLC and (numbers == areas or (numbers < areas and not are_buses)):
-        if are_buses:
-            logger.warning("%s: the numbers are taken for areas, as in RTS-GMLC; for buses, write 'bus 1'", header)
-        return "area"
-    if len(numbers) > 1 and numbers == areas and not numbers & names.bus_rows.keys():
-        logger.warning("%s: the numbers are no buses of the case, and are taken for its areas", header)
-        return "area"
-    return "bus"

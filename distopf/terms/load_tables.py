@@ -10,20 +10,19 @@ from distopf.cases.case import Case
 from distopf.cases.checks import in_service
 from distopf.cases.loads import loads_of
 from distopf.errors import InputError
-from distopf.sheets.reading import INDEX, REMARKS, Sheet, column_name, text_of
+from distopf.sheets.reading import INDEX, REMARKS, SUMS, Sheet, column_name, text_of
 from distopf.sheets.sources import is_pandas, open_surest
 from distopf.sheets.workbooks import cell_of
 from distopf.terms.change_tables import change_table_at
 from distopf.terms.load_change_tables import by_labels
 from distopf.terms.load_changes import Scenario, given_scenario
-from distopf.terms.load_grids import WHOLE_GRID, by_place_columns, by_scenario_columns
+from distopf.terms.load_grids import by_place_columns, by_scenario_columns
 from distopf.terms.load_lines import AMOUNTS, OTHER_TITLES, PLACES, by_lines
-from distopf.terms.names import REGIONS, Names, numbered
+from distopf.terms.load_titles import WHOLE_GRID
+from distopf.terms.names import Names, numbered
 from distopf.terms.stamps import HOURS, Stamp, kind_of
 
 logger = logging.getLogger(__name__)
-
-SUMS = ("total", "totals", "sum")
 
 _WANTED = (
     "'scenario' or a time, and then some of bus, area, zone, scale, pd, qd, or a column for each bus or area; "
@@ -69,10 +68,12 @@ def read_load_table(source: Any, case: Case, name: str, encoding: str | None = N
         source = source if isinstance(source, Mapping) or is_pandas(source) else list(source)
         if not _is_table(source, names):
             return _from_python(source, case, name)
-    sheet = open_surest(source, name, (partial(_is_header, names), _lists_regions), _WANTED, encoding)
+    sheet = open_surest(source, name, (partial(_is_header, names), _lists_places), _WANTED, encoding)
     columns = [OTHER_TITLES.get(column, column) for column in sheet.columns]
     has_amounts = bool(set(columns) & set(AMOUNTS))
-    if columns[columns[0] == INDEX] in PLACES and not (has_amounts and any(map(_names_rows, columns))):
+    has_stamps = any(map(_names_rows, columns))
+    is_first = columns[columns[0] == INDEX] in PLACES
+    if set(columns) & set(PLACES) and (not has_stamps or (is_first and not has_amounts)):
         reader = by_scenario_columns
     else:
         reader = by_lines if set(columns) & {*AMOUNTS, *PLACES} else by_place_columns
@@ -101,11 +102,12 @@ def _is_header(names: Names, titles: list[str]) -> bool:
         return rest == ["scale"]
     if set(rest) & {*AMOUNTS, "bus"}:
         return True
-    return bool(kind_of(columns[0]) or columns[0] == HOURS) and any(_is_place(names, column) for column in rest)
+    places = [_is_place(names, column) for column in rest]
+    return any(places) if kind_of(columns[0]) or columns[0] == HOURS else all(places) and len(places) > 1
 
 
-def _lists_regions(titles: list[str]) -> bool:
-    return len(titles) > 1 and OTHER_TITLES.get(titles[0], titles[0]) in REGIONS
+def _lists_places(titles: list[str]) -> bool:
+    return len(titles) > 1 and any(OTHER_TITLES.get(title, title) in PLACES for title in titles)
 
 
 def _is_place(names: Names, column: str) -> bool:

@@ -20,11 +20,14 @@ Rows = NDArray[np.int64]
 REGIONS = {"area": Bus.BUS_AREA, "zone": Bus.ZONE}
 
 _NUMBERED = re.compile(r"(?:([a-z]+)[ _:]?)?([0-9]{1,15})(?:[.,]0{1,2})?")
+_WITH_EXPONENT = re.compile(r"[0-9](?:\.[0-9]+)?e\+[0-9]{2}")
 _WORDS = {"region": "area", "generator": "gen"}
 
 
 def numbered(text: str) -> tuple[str | None, int] | None:
     """The word, if there is one, and the number of a title such as "bus 7", "area_2" or "7"."""
+    if _WITH_EXPONENT.fullmatch(text.lower()) and float(text).is_integer():
+        return None, int(float(text))
     match = _NUMBERED.fullmatch(text.lower())
     return (_WORDS.get(match[1], match[1]), int(match[2])) if match else None
 

@@ -12,9 +12,9 @@ import numpy as np
 from distopf.cases.case import Case, Table
 from distopf.cases.loads import loads_of
 from distopf.errors import InputError
-from distopf.sheets.reading import Sheet
+from distopf.sheets.reading import SUMS, Sheet
 from distopf.terms.load_changes import Scenario
-from distopf.terms.load_tables import SUMS, read_load_table
+from distopf.terms.load_tables import read_load_table
 from distopf.terms.timeline import Timeline, timeline_of
 
 logger = logging.getLogger(__name__)

@@ -86,7 +86,7 @@ def _listed(case: Case, source: Any, encoding: str | None) -> dict[tuple[int, st
     sheet = open_table(source, "the ramps", _is_header, _WANTED, encoding)
     names = Names(case)
     lines: dict[int, int] = {}
-    limits = {}
+    limits: dict[tuple[int, str], float] = {}
     for line, entry in entries(sheet, ("gen", "name", *_WAYS), _WANTED):
         try:
             if "gen" not in entry:

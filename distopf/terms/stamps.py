@@ -62,9 +62,9 @@ class StampColumns:
 
     def _name(self, parts: dict[str, str]) -> str:
         words = {kind: parts[kind] for kind in self.naming}
-        date = [whole_number(words.get(kind, "")) for kind in ("year", "month", "day")]
-        if None not in date:
-            words["year"] = "{}-{:02}-{:02}".format(*date)
+        year, month, day = (whole_number(words.get(kind, "")) for kind in ("year", "month", "day"))
+        if year and month and day:
+            words["year"] = f"{year}-{month:02}-{day:02}"
             del words["month"], words["day"]
         if "date" in words and "hour" in words:
             words["date"] = words["date"].removesuffix(" 00:00")  # a workbook's dates all have a time

@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import Any, Literal
 
 from distopf.sheets.reading import INDEX, Sheet
-from distopf.sheets.times import moment_of
+from distopf.sheets.times import moment_of, moment_of_number
 from distopf.terms.stamps import Stamp, whole_number
 
 # Rows have dates, times from some midnight, numbers that only count them, or names that say nothing of time.
@@ -24,6 +24,13 @@ def starts_of(sheet: Sheet, stamps: list[Stamp], day_first: bool) -> tuple[Scale
     moments = {kind: own for kind, own in moments.items() if any(moment is not None for moment in own)}
     numbers = {kind: [_number(sheet, text) for text in own] for kind, own in texts.items() if kind not in moments}
     numbers = {kind: own for kind, own in numbers.items() if any(number is not None for number in own)}
+    for kind in ("date", "time"):
+        # Whole numbers under 'time' may as well be seconds or minutes.
+        if kind in numbers and (kind == "date" or any(number and number % 1 for number in numbers[kind])):
+            dates: list[Any] = [moment_of_number(number) if number else None for number in numbers[kind]]
+            if any(dates):
+                moments[kind] = dates
+                del numbers[kind]
 
     dated = [own for own in moments.values() if any(isinstance(moment, datetime) for moment in own)]
     clocks = [own for own in moments.values() if own not in dated]

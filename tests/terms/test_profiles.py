@@ -37,6 +37,8 @@ HALF_THEN_DOUBLE = {
     "times as an index": ",factor\n2031-03-01 00:00:00,0.5\n2031-03-01 01:00:00,2\n",
     "buses": "time,11,bus 12,Fen\n23:00,5,15,25\n00:00,20,60,100\n",
     "buses down": "bus,1,2\n11,5,20\nQuay,15,60\n13.0,25,100\n",
+    "buses last": "night,peak,bus\n5,20,11\n15,60,12\n25,100,13\n",
+    "times last, and units": "11,1.2E+01,13,hour\nMW,MW,MW,-\n5,15,25,1\n20,60,100,2\n",
     "areas": "hour,Area 1 (MW),area_2\n0,20,25\n1,80,100\n",
     "zones": "hour;zone 7;zone 8\n0;5;40\n1;20;160\n",
     "areas down": "area,night,peak\n1,20,80\n2,25,100\n",
@@ -100,6 +102,8 @@ def test_every_form_gives_the_same_loads(form, saved):
         (scales("time", "2031-10-26 02:00+02:00", "2031-10-26 02:00+01:00"), [1, 1]),
         (scales("year,month,day,period", "2031,1,1,288", "2031,1,2,1"), [1 / 12] * 2),
         (scales("date", "2031-01-01", "2031-01-02"), [24, 24]),
+        (scales("date", 20310131, 20310201), [24, 24]),
+        (scales("time", 47900.97917, 47901), [0.5, 0.5]),
     ],
 )
 def test_lengths(table, hours, saved):
@@ -148,6 +152,15 @@ def test_only_the_chosen_periods_must_be_sound(periods, saved):
 def test_bad_periods_are_refused(periods):
     with pytest.raises(distopf.InputError, match="--periods"):
         read_profile([1, 1], CASE, periods)
+
+
+def test_long_rows_are_read_when_their_turn_comes(saved):
+    case = distopf.load("case118")
+    header = ";".join(["hour", *(str(bus) for bus in range(1, 119))])
+    table = saved(f"{header}\n1{';2,5' * 117};\n2{';3' * 117};1-2\n")
+    assert read_profile(table, case, "1-1").loads[0, :, 0].tolist() == [2.5] * 117 + [case.bus[-1, Bus.PD]]
+    with pytest.raises(distopf.InputError, match="line 3: '1-2' is not a number"):
+        read_profile(table, case).loads.sum()
 
 
 def test_a_change_table(saved):

@@ -100,7 +100,7 @@ MARKS = st.frozensets(st.sampled_from(".,"))
 
 @settings(max_examples=400, derandomize=True, deadline=None)
 @given(
-    st.lists(st.text("0129.,e-_ n", max_size=6) | st.sampled_from(["1.234", "1,234", "nan", "1e999"]), max_size=3),
+    st.lists(st.text("0129.,e-_ n\n", max_size=6) | st.sampled_from(["1.234", "1,234", "nan", "1e999"]), max_size=3),
     MARKS,
     MARKS,
     st.booleans(),
