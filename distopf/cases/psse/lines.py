@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 _LONGEST_LINE = 10_000
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?")
 _TOKEN = re.compile(r"""'[^']*+'|"[^"]*+"|[,/]|[^\s,/]++""")
+_PLAIN_LINE = re.compile(r"""(?: *+(?:'[^',]*+'|[^\s,/'"]++) *+(?:,(?!$)|$))++""")
 _BETWEEN_COMMAS = re.compile(
     r"""\s*+(
         [^\s,/'"]*+                                      # a number, a word or nothing
@@ -105,7 +106,7 @@ class Lines:
 
     def values(self) -> list[str]:
         values = split(self.take())
-        if any(value[0] not in value[1:] for value in values if value.startswith(("'", '"'))):
+        if any(value[0] not in value[1:] for value in values if value and value[0] in "'\""):
             self.open_quotes.append(self.number)
         return values
 
@@ -126,6 +127,8 @@ class Lines:
 
 def split(line: str) -> list[str]:
     """Commas or blanks separate the values, two commas leave one out, and a slash begins a comment."""
+    if _PLAIN_LINE.fullmatch(line):  # as nearly all are, and much faster
+        return [value.strip() for value in line.split(",")]
     values: list[str] = []
     at = 0
     while found := _BETWEEN_COMMAS.match(line, at):

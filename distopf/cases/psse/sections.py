@@ -1,9 +1,9 @@
 """What substations mean for the finished tables: the names of bus sections, dead islands, and places on the map."""
 
-from scipy.cluster.hierarchy import DisjointSet
+from collections import defaultdict
 
 from distopf.cases.psse.records import RawFile
-from distopf.cases.psse.substations import Divided
+from distopf.cases.psse.substations import Divided, groups_of
 from distopf.cases.psse.transformers import NO_VOLTAGE_LIMITS
 from distopf.cases.tables import Tables
 from distopf.columns import NONE, REF, Branch, Bus, DcLine, Gen
@@ -25,14 +25,14 @@ def isolate_dead_islands(tables: Tables, divided: Divided) -> None:
     if not divided.touched:
         return
     live = {number: bus for number, bus in tables.buses.items() if bus[Bus.BUS_TYPE] != NONE}
-    islands = DisjointSet(live)
-    for branch in tables.rows["branch"]:
-        if branch[Branch.BR_STATUS] and branch[Branch.F_BUS] in live and branch[Branch.T_BUS] in live:
-            islands.merge(branch[Branch.F_BUS], branch[Branch.T_BUS])
+    ends = [(own[Branch.F_BUS], own[Branch.T_BUS]) for own in tables.rows["branch"] if own[Branch.BR_STATUS]]
+    islands: dict[int, set[float]] = defaultdict(set)
+    for number, group in groups_of(live, [pair for pair in ends if live.keys() >= set(pair)]).items():
+        islands[group].add(number)
     converters = {link[end] for link in tables.rows["dcline"] if link[DcLine.BR_STATUS] for end in (0, 1)}
     machines = {gen[Gen.GEN_BUS] for gen in tables.rows["gen"] if gen[Gen.GEN_STATUS] and gen[Gen.PMAX] > 0}
     takers = {number for number, bus in live.items() if bus[Bus.PD] or bus[Bus.BUS_TYPE] == REF}
-    for island in islands.subsets():
+    for island in islands.values():
         if island & divided.touched and sum(bool(island & own) for own in (machines, takers, converters)) < 2:
             for number in sorted(island):
                 live[number][Bus.BUS_TYPE] = NONE

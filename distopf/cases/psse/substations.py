@@ -1,10 +1,12 @@
 """Node-breaker data: open switching devices divide a bus into sections, and cut equipment off."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
-from scipy.cluster.hierarchy import DisjointSet
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from distopf.cases.psse.equipment import CONNECTIONS, Key, ends_in_service, key_of, moved, switched_off
 from distopf.cases.psse.lines import Record
@@ -71,6 +73,14 @@ def divide_buses(tables: Tables, raw: RawFile) -> Divided:
     return divided
 
 
+def groups_of(points: Iterable[float], links: Iterable[tuple[float, float]]) -> dict[float, int]:
+    """For each point, a number that it shares with those that the links join it to."""
+    rows = {point: row for row, point in enumerate(points)}
+    first, second = np.array([(rows[one], rows[other]) for one, other in links], int).reshape(-1, 2).T
+    graph = coo_array((np.ones(len(first)), (first, second)), shape=(len(rows), len(rows)))
+    return dict(zip(rows, connected_components(graph, directed=False)[1].tolist(), strict=True))
+
+
 class _Substation:
     def __init__(self, tables: Tables, record: Record) -> None:
         self.tables = tables
@@ -84,10 +94,6 @@ class _Substation:
             (own.number("i", None), key_of(own)): self._node(own, "ni") for own in self._lines(record, "terminal")
         }
         self.closed = [own for own in self.switches if own[0].number("status", 1) and self.live >= set(own[1:])]
-        self.joined = DisjointSet(self.nodes)
-        for _, first, second in self.closed:
-            if self.bus[first] == self.bus[second]:
-                self.joined.merge(first, second)
 
     def _lines(self, record: Record, kind: str) -> Iterator[Record]:
         for own in record.more:
@@ -119,10 +125,16 @@ class _Substation:
         """All but the one that keeps the bus's number."""
         nodes = [node for node in self.nodes if self.bus[node] == bus]
         first = min(nodes, key=lambda node: (node not in self.live, node))
+        joined = groups_of(
+            nodes, [(one, other) for _, one, other in self.closed if self.bus[one] == self.bus[other] == bus]
+        )
         sections: dict[object, _Section] = {}
         for key, end in attached:
             node = self.terminals.get((bus, key), first)
-            group = self.joined[node] if node in self.live else end  # a dead node joins nothing
+            if node not in joined:
+                self.tables.line = self.nodes[node].line
+                raise ValueError(f"a terminal of bus {bus:.15g} is at this node, which belongs to another bus")
+            group = joined[node] if node in self.live else end  # a dead node joins nothing
             sections.setdefault(group, _Section(self.nodes[node])).ends.append(end)
         if len(sections) > 1 and any((bus, key) not in self.terminals for key, _ in attached):
             self.tables.doubt("equipment with no terminal is taken to be at the first node of bus", f"{bus:.15g}")

@@ -125,6 +125,8 @@ def refusal(record: Record, name: str) -> str:
 
 def unless_zero(tables: Tables, record: Record, name: str, default: float) -> float:
     """For a field in which 0 makes no sense. Some programs write that for what they do not know."""
-    if not (value := record.number(name, default)) and default:
-        tables.doubt(f"{name.upper()} = 0 is taken as PSS/E's default, on line", str(record.line))
+    value = record.number(name, default)
+    text = f"{name.upper()} = 0 is taken as PSS/E's default, on line"
+    if not value and tables.doubts.get(text, [])[-1:] != [str(record.line)]:
+        tables.doubt(text, str(record.line))
     return value or default
