@@ -47,10 +47,12 @@ _KEY_FIGURES = (
 
 
 def planning_tables(result: Record) -> dict[str, Rows]:
+    """All four, by their titles."""
     return dict(zip(TITLES, (dispatch(result), losses(result), binding_limits(result), prices(result)), strict=True))
 
 
 def write_planning_tables(result: Record, path: str | os.PathLike[str]) -> None:
+    """As the sheets of one workbook, or as a CSV file each."""
     tables = planning_tables(result)
     if is_workbook(path):
         write_workbook(path, tables)
@@ -60,6 +62,7 @@ def write_planning_tables(result: Record, path: str | os.PathLike[str]) -> None:
 
 
 def csv_paths(path: str | os.PathLike[str]) -> list[Path]:
+    """The four files that name.csv stands for."""
     return [Path(path).with_stem(f"{Path(path).stem}-{title}") for title in TITLES]
 
 

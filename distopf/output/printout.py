@@ -43,11 +43,13 @@ def table_text(rows: Rows) -> str:
 
 
 def filled_columns(rows: Rows) -> list[str]:
+    """Those in which some row has a value."""
     columns = dict.fromkeys(column for row in rows for column in row)
     return [column for column in columns if any(row.get(column) not in (None, "") for row in rows)]
 
 
 def cell_text(column: str, value: Any) -> str:
+    """On one line, and rounded as suits the column."""
     if value is None:
         return ""
     if not isinstance(value, float):

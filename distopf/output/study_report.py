@@ -27,7 +27,7 @@ _SCENARIO_COLUMNS = (
     "loading_max",
 )
 _LISTED = 300
-_MARKED = 8
+_MARKED = 5
 _CAUSES = 2
 
 
@@ -37,7 +37,8 @@ def outages_page(intact: Record, rows: Rows) -> str:
         "The worst first: the infeasible ones by the MW that the element carried, then by the load that is lost, "
         "then the undecided, then by the increase over the intact grid's cost."
     )
-    shown = [{"outage": element_name(row)} | own for row, own in zip(rows, chosen(rows, _OUTCOME), strict=True)]
+    outcomes = chosen(rows, ("name", *_OUTCOME))
+    shown = [{"outage": element_name(row)} | own for row, own in zip(rows, outcomes, strict=True)]
     sections = [
         Section("The intact grid", "Rings mark the worst outages.", grid_map(intact, rows[:_MARKED]), wide=True),
         Section("Outages", order, table(shown, _LISTED), wide=True),
@@ -52,6 +53,8 @@ def outages_page(intact: Record, rows: Rows) -> str:
 
 
 def scenarios_page(base: Record, rows: Rows) -> str:
+    """`base` is the result for the case's own loads."""
+
     def against_position(*keys: str) -> list[Series]:
         known = [[(i, row) for i, row in enumerate(rows, 1) if row[key] is not None] for key in keys]
         return [

@@ -64,6 +64,7 @@ def _causes(result: Record) -> Iterator[Line]:
 
 
 def cause_text(cause: Mapping[str, Any]) -> str:
+    """Such as "the rating of branch 3, from bus 1 to 2 (60 MVA)", with the names that `named` adds."""
     title, unit = LIMITS[cause["limit"]]
     value = "" if cause["value"] is None else f" ({cause['value']:.6g} {unit})"
     return f"the {title} of {element_name(cause)}{value}"

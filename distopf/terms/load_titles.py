@@ -44,7 +44,9 @@ def _meaning_of_numbers(sheet: Sheet, names: Names, numbers: set[int], stamps: S
     are_buses = numbers <= names.bus_rows.keys()
     header = sheet.place(sheet.header_line)
     if numbers in ({*range(24)}, {*range(1, 25)}) and set(stamps.naming) in ({"date"}, {"year", "month", "day"}):
-        raise ValueError("the columns may be hours or buses; give each hour a row, or write 'bus 1' and so on")
+        if not are_buses:
+            raise ValueError("the columns seem to be hours; give each hour a row of its own")
+        logger.warning("%s: the numbers are taken for buses; if they are hours, give each a row of its own", header)
     if numbers and set(stamps.naming) == _OF_RTS_GMLC and (numbers == areas or (numbers < areas and not are_buses)):
         if are_buses:
             logger.warning("%s: the numbers are taken for areas, as in RTS-GMLC; for buses, write 'bus 1'", header)

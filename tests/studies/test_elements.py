@@ -3,6 +3,7 @@
 import copy
 import warnings
 
+import numpy as np
 import pytest
 
 import distopf
@@ -96,6 +97,28 @@ def test_fixed_generators_and_links_are_taken_out_too():
     (alone,) = distopf.outages(net, "sgen")
     assert (alone["own_name"], alone["intact_mw"]) == ("Barn roof", 2)
     assert alone["objective"] == cost_by_power_flow(net, "sgen", 0, in_service=False)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_each_edit_of_a_random_net_agrees_with_its_power_flow(seed):
+    rng = np.random.default_rng(seed)
+    net = village()
+    for _ in range(3):
+        bus = add_bus(net)
+        add_line(net, rng.integers(bus), bus, rng.uniform(0.1, 0.4), 200, parallel=rng.integers(1, 3))
+        pp.create_load(net, bus, *rng.uniform(0.2, [2, 0.5]), controllable=False)
+    add_line(net, 0, bus)
+    pp.create_sgen(net, rng.integers(1, 5), rng.uniform(0.5, 2), 0.1, controllable=False)
+    pp.create_storage(net, rng.integers(1, 5), rng.uniform(-1, 1), 4, controllable=False)
+    rows = distopf.outages(net, "branch,sgen,storage,load:2")
+    assert len(rows) == 8
+    for row in rows:
+        table, index = row["kind"], int(row["id"])
+        edit = {"parallel": 1} if table == "line" and net.line.parallel[index] == 2 else {"in_service": False}
+        assert row["objective"] == cost_by_power_flow(net, table, index, **edit)
+    factor = rng.uniform(0.5, 1.4)
+    (row,) = distopf.solve_scenarios(net, [factor])
+    assert row["objective"] == cost_by_power_flow(net, "load", slice(None), scaling=factor)
 
 
 def test_the_files_own_names_are_used(tmp_path):
