@@ -1,5 +1,6 @@
 """What makes a case unusable. Each refusal names the file, the line and the cause."""
 
+from collections.abc import Collection
 from enum import IntEnum
 from numbers import Real
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distopf.cases.case import MODELLED_EXTRAS, PROBLEM_COLUMNS, Case, bus_rows, fault
-from distopf.cases.fields import place
+from distopf.cases.fields import Storage, place
 from distopf.columns import NONE, Branch, Bus, DcLine, Gen
 from distopf.errors import InputError
 from distopf.matlab.values import Cell
@@ -54,9 +55,9 @@ _RANGES: dict[str, list[tuple[IntEnum, IntEnum]]] = {
 }
 
 
-def check_case(case: Case) -> None:
-    """Everything but the costs, which matter only for the cost objective."""
-    _check_fields(case)
+def check_case(case: Case, modelled: Collection[str] = ()) -> None:
+    """Everything but the costs, which matter only for the cost objective. `modelled` features are not refused."""
+    _check_fields(case, modelled)
     for name, columns in _COLUMNS.items():
         used = PROBLEM_COLUMNS[name] + [Bus.VA] * (name == "bus")
         for row, position in np.argwhere(np.isnan(getattr(case, name)[:, used]))[:1]:
@@ -84,17 +85,18 @@ def in_service(case: Case, name: str) -> Mask:
 
 
 def refuse(case: Case, name: str, column: IntEnum, bad: Mask, cause: str) -> None:
+    """Raise the error for the first row that is `bad`."""
     for row in np.flatnonzero(bad)[:1]:
         raise fault(case, name, row, column, f"{column.name} = {getattr(case, name)[row, column]:.12g} {cause}")
 
 
-def _check_fields(case: Case) -> None:
+def _check_fields(case: Case, modelled: Collection[str]) -> None:
     for feature, fields in _UNSUPPORTED.items():
         for field in fields:
-            if _has_content(case.extra.get(field)):
-                raise InputError(
-                    f"{place(case.name, case._lines, field)}: field '{field}': {feature} cannot be modelled"
-                )
+            if feature not in modelled and has_content(case.extra.get(field)) and not _is_idle_storage(case, field):
+                where = place(case.name, case._lines, field)
+                way = " in a single period; `distopf schedule` models it" * (feature == "storage")
+                raise InputError(f"{where}: field '{field}': {feature} cannot be modelled{way}")
     if not (isinstance(case.base_mva, Real) and 1 / LARGEST < float(case.base_mva) < LARGEST):
         raise InputError(
             f"{place(case.name, case._lines, 'baseMVA')}: baseMVA = {case.base_mva} must be a positive number"
@@ -109,9 +111,17 @@ def _check_fields(case: Case) -> None:
             raise InputError(f"{place(case.name, case._lines, field)}: {field} needs {wanted} per branch")
 
 
-def _has_content(value: Any) -> bool:
+def _is_idle_storage(case: Case, field: str) -> bool:
+    """Whether this is PowerModels' table of stores, with none in service."""
+    table = case.extra[field]
+    is_table = field == "storage" and isinstance(table, np.ndarray) and table.shape[1:] == (len(Storage),)
+    return is_table and not table[:, Storage.STATUS].any()
+
+
+def has_content(value: Any) -> bool:
+    """Whether a field holds anything: files often have empty ones."""
     if isinstance(value, dict):
-        return any(map(_has_content, value.values()))
+        return any(map(has_content, value.values()))
     if isinstance(value, Cell):
         return bool(value.rows)
     return value is not None and 0 not in getattr(value, "shape", (len(value),) if hasattr(value, "__len__") else ())

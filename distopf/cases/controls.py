@@ -5,10 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from distopf.cases.case import Case, bus_rows, inventory_of
-from distopf.cases.checks import in_service
+from distopf.cases.checks import has_content, in_service
+from distopf.cases.fields import place
 from distopf.cases.inventory import Element, Inventory, Setting
 from distopf.columns import Bus
+from distopf.errors import InputError
 
+# PowerModels' field, with a row for each branch: the range of TAP, and that of SHIFT in degrees.
+RANGE_FIELD = "branch_oltc_pst"
+RANGE_COLUMNS = ("tm_min", "tm_max", "ta_min", "ta_max")
 _MOST_VALUES = 100_000  # of the shunts at one bus together; with more they are as good as continuous
 
 
@@ -32,16 +37,32 @@ class ControlRange:
 
 def control_ranges(case: Case) -> list[ControlRange]:
     """Of the elements in service. A bus's range is for all of BS, with its fixed shunts."""
-    if (inventory := inventory_of(case)) is None:
+    ranges = _listed_ranges(case)
+    if inventory := inventory_of(case):
+        for row, branch in enumerate(inventory.elements["branch"], 1):
+            ranges += [
+                ControlRange("branch", row, own.control, own.min, own.max, own.values) for own in branch.settings
+            ]
+        ranges += _shunt_ranges(case, inventory)
+    live = {table: in_service(case, table) for table in ("branch", "bus")}
+    return [own for own in ranges if own.min < own.max and live[own.element][own.row - 1]]
+
+
+def _listed_ranges(case: Case) -> list[ControlRange]:
+    if not has_content(case.extra.get(RANGE_FIELD)):
         return []
-    live = in_service(case, "branch")
-    ranges = [
-        ControlRange("branch", row + 1, own.control, own.min, own.max, own.values)
-        for row, branch in enumerate(inventory.elements["branch"])
-        for own in branch.settings
-        if live[row]
+    table = np.asarray(case.extra[RANGE_FIELD])
+    is_sound = table.shape == (len(case.branch), len(RANGE_COLUMNS)) and table.dtype.kind in "iuf"
+    if not (is_sound and np.isfinite(table).all() and (table[:, ::2] <= table[:, 1::2]).all()):
+        raise InputError(
+            f"{place(case.name, case._lines, RANGE_FIELD)}: {RANGE_FIELD} needs {', '.join(RANGE_COLUMNS)} "
+            "for each branch, with no minimum above its maximum"
+        )
+    return [
+        ControlRange("branch", row, control, low, high)
+        for row, own in enumerate(table.astype(float).tolist(), 1)
+        for control, (low, high) in (("tap", own[:2]), ("shift", own[2:]))
     ]
-    return [own for own in ranges + _shunt_ranges(case, inventory) if own.min < own.max]
 
 
 def _shunt_ranges(case: Case, inventory: Inventory) -> list[ControlRange]:
@@ -49,10 +70,9 @@ def _shunt_ranges(case: Case, inventory: Inventory) -> list[ControlRange]:
     for shunt in inventory.elements["shunt"]:
         if shunt.in_service and shunt.settings:
             switched.setdefault(shunt.buses[0], []).append(shunt)
-    live = in_service(case, "bus")
     ranges = []
     for row, shunts in zip(bus_rows(case, np.array(list(switched), float)).tolist(), switched.values(), strict=True):
-        if row >= 0 and live[row]:
+        if row >= 0:
             fixed = float(case.bus[row, Bus.BS]) - sum(shunt.draws[3] for shunt in shunts)
             settings = [shunt.settings[0] for shunt in shunts]
             low, high = fixed + sum(own.min for own in settings), fixed + sum(own.max for own in settings)

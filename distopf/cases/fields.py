@@ -1,6 +1,7 @@
 """A Case from the fields of a MATPOWER struct, wherever they were read from."""
 
 from collections.abc import Mapping
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,15 @@ _LEAST_COLUMNS = {
 }  # fmt: skip
 
 
+class Storage(IntEnum):
+    """The columns of the field `storage`, by PowerModels' names."""
+
+    STORAGE_BUS, PS, QS, ENERGY, ENERGY_RATING, CHARGE_RATING, DISCHARGE_RATING = range(7)
+    CHARGE_EFFICIENCY, DISCHARGE_EFFICIENCY, THERMAL_RATING, QMIN, QMAX, R, X, P_LOSS, Q_LOSS, STATUS = range(7, 17)
+
+
 def case_from_fields(fields: Mapping[str, Any], name: str, lines: dict[str, Any]) -> Case:
+    """`lines` has, for each field, the line of the file that set each of its numbers."""
     for needed in ("baseMVA", "bus", "gen", "branch"):
         if needed not in fields:
             raise InputError(f"{name}: has no {needed}; it is truncated, or not a MATPOWER case")
@@ -52,6 +61,7 @@ def complete_tables(case: Case) -> None:
 
 
 def place(name: str, lines: dict[str, Any], field: str) -> str:
+    """The file's name for a message, with the field's line if that is known."""
     return f"{name}, line {int(lines[field].flat[0])}" if field in lines and lines[field].size else name
 
 

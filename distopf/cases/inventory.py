@@ -63,6 +63,8 @@ class Element:
     set_point: float | None = None  # the voltage at which a unit holds its bus, in place of any limits
     slack: bool = False  # a unit that can keep an island alive, in a format that says which can
     fixes_angle: bool = False  # an external grid, or the artificial branch that holds its angle against another's
+    energy: tuple[float, float, float] | None = None  # a store's least, most and initial MWh
+    is_priced: bool = False  # the file gives a store a cost
     settings: tuple[Setting, ...] = ()
     position: tuple[float, float] | None = None  # x and y, or longitude and latitude
 

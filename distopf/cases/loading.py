@@ -4,7 +4,7 @@ import copy
 import json
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from distopf.cases import matfile, mfile, pyfile
@@ -14,6 +14,7 @@ from distopf.cases.conventions import follow_pypower, warn_of_unknown_source
 from distopf.cases.cost_table import apply_costs
 from distopf.cases.fields import case_from_fields, complete_tables
 from distopf.cases.locate import locate
+from distopf.cases.named_columns import gather_named_columns
 from distopf.cases.other_formats import refuse_other_formats
 from distopf.cases.pandapower.conversion import convert
 from distopf.cases.pandapower.json_file import is_pandapower, net_from_json
@@ -25,8 +26,11 @@ from distopf.errors import InputError
 _RAW_HEADER = re.compile(r"\s*(?:@!IC|[01]\s*,\s*[0-9.]+\s*,\s*[0-9]{2}\b)")
 
 
-def load_case(source: Any, costs: str | os.PathLike[str] | None = None) -> Case:
-    """The tables are always copies, so later changes to `source` do not reach them."""
+def load_case(source: Any, costs: str | os.PathLike[str] | None = None, modelled: Collection[str] = ()) -> Case:
+    """The tables are always copies, so later changes to `source` do not reach them.
+
+    `modelled` names the features, such as "storage", that the caller takes care of. The others are refused.
+    """
     if isinstance(source, Case):
         case = copy.copy(source)
         complete_tables(case)
@@ -48,7 +52,7 @@ def load_case(source: Any, costs: str | os.PathLike[str] | None = None) -> Case:
         raise InputError(
             f"a case is a path, a name, a Case, a PYPOWER dict or a pandapower net, not {type(source).__name__}"
         )
-    check_case(case)
+    check_case(case, modelled)
     if costs is not None:
         apply_costs(case, costs)
     return case
@@ -72,7 +76,9 @@ def _read(name: str) -> Case:
     if ending == ".py":
         return _from_pypower(pyfile.read_fields(text, shown), shown)
     fields, lines = mfile.read_fields(text, shown)
-    return case_from_fields(fields, shown, lines)
+    case = case_from_fields(fields, shown, lines)
+    gather_named_columns(case, text)
+    return case
 
 
 def _from_pypower(fields: Mapping[str, Any], name: str) -> Case:

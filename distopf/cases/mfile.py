@@ -13,7 +13,7 @@ from distopf.matlab.interpreter import Interpreter
 from distopf.matlab.parser import parse
 from distopf.matlab.syntax import MatlabError, NotEvaluated
 
-_NEEDED = {"baseMVA", "version", *TABLES, *MODELLED_EXTRAS, *UNSUPPORTED_FIELDS}
+_NEEDED = {"baseMVA", "version", "time_elapsed", *TABLES, *MODELLED_EXTRAS, *UNSUPPORTED_FIELDS}
 
 _VERSION_1_OUTPUTS = {
     4: ["baseMVA", "bus", "gen", "branch"],

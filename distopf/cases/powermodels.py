@@ -1,18 +1,19 @@
 """A Case from PowerModels' network data, as JSON."""
 
-import math
-from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from distopf.cases.case import Case
-from distopf.cases.tables import FREE, CostRow, Tables, cost_table, piecewise, polynomial
-from distopf.columns import PW_LINEAR
+from distopf.cases.fields import Storage
+from distopf.cases.powermodels_data import Component, Data, identity, number, pair, position
+from distopf.cases.tables import FREE, CostRow, Tables, cost_table
 from distopf.errors import InputError
+from distopf.matlab.values import Cell
 
-_READ = ("bus", "load", "shunt", "gen", "branch", "switch", "dcline")
+_READ = ("bus", "load", "shunt", "gen", "branch", "switch", "dcline", "storage")
 _LABELS = ("areas", "area", "zone", "owner", "source_id")  # components that say nothing of the physics
-
-Component = dict[str, Any]
+_PLAIN_NUMBERS = ("storage_bus", "charge_efficiency", "discharge_efficiency", "r", "x")  # of a store
 
 
 def is_powermodels(stored: Any) -> bool:
@@ -20,9 +21,10 @@ def is_powermodels(stored: Any) -> bool:
 
 
 def read_powermodels(data: dict[str, Any], name: str) -> Case:
-    reader = _Reader(data, name)
+    """`data` is the file's parsed JSON, in per unit or not."""
+    reader = _Reader(data)
     try:
-        return reader.read()
+        return reader.read(name)
     except InputError:
         raise
     except KeyError as error:
@@ -31,38 +33,28 @@ def read_powermodels(data: dict[str, Any], name: str) -> Case:
         raise InputError(f"{name}: {reader.place}: {error}") from None
 
 
-class _Reader:
-    def __init__(self, data: dict[str, Any], name: str) -> None:
-        self.data = data
-        self.name = name
-        self.place = "the network"
-
-    def read(self) -> Case:
+class _Reader(Data):
+    def read(self, name: str) -> Case:
         data = self.data
         if "nw" in data or data.get("multinetwork") or data.get("conductors"):
             raise ValueError("several networks or conductors in one file cannot be modelled")
-        self.tables = Tables(self.name, _number(data["baseMVA"]))
-        self.power = self.tables.base_mva if data["per_unit"] else 1.0  # MW in one of the file's units
-        self.angle = 180 / math.pi if data["per_unit"] else 1.0
+        self.tables = Tables(name, number(data["baseMVA"]), "PowerModels")
+        self.take_units()
         self._refuse_others()
         self._add_buses()
-        gencost = [self._add_gen(key, gen) for key, gen in self._components("gen")]
-        for key, branch in self._components("branch"):
+        gencost = [self._add_gen(key, gen) for key, gen in self.components("gen")]
+        for key, branch in self.components("branch"):
             self._add_branch(key, branch)
-        for key, switch in self._components("switch"):
+        for key, switch in self.components("switch"):
             self._add_switch(key, switch)
-        dclinecost = [self._add_dcline(key, link) or FREE for key, link in self._components("dcline")]
+        dclinecost = [self._add_dcline(key, link) or FREE for key, link in self.components("dcline")]
+        stores = self._stores()
         self.place = "gen"
         if any(gencost) and not all(gencost):
             raise ValueError("some generators have a cost, and some have none")
-        return self.tables.case(gencost=cost_table(list(filter(None, gencost))), dclinecost=cost_table(dclinecost))
-
-    def _components(self, kind: str) -> Iterator[tuple[str, Component]]:
-        self.place = kind
-        components = self.data.get(kind) or {}
-        for key in sorted(components, key=lambda key: _number(components[key].get("index", 0))):
-            self.place = f"{kind} {key}"
-            yield key, components[key]
+        case = self.tables.case(gencost=cost_table(list(filter(None, gencost))), dclinecost=cost_table(dclinecost))
+        case.extra |= stores
+        return case
 
     def _refuse_others(self) -> None:
         for kind, components in self.data.items():
@@ -74,77 +66,101 @@ class _Reader:
                     raise ValueError(f"its '{kind}' components cannot be modelled")
 
     def _add_buses(self) -> None:
-        for _, bus in self._components("bus"):
+        for key, bus in self.components("bus"):
             self.tables.add_bus(
                 str(bus.get("name", "")),
-                bus_i=_number(bus["index"]),
-                bus_type=_number(bus["bus_type"]),
-                bus_area=_number(bus.get("area", 1)),
-                zone=_number(bus.get("zone", 1)),
-                base_kv=_number(bus.get("base_kv", 0)),
-                vm=_number(bus.get("vm", 1)),
-                va=_number(bus.get("va", 0)) * self.angle,
-                vmin=_number(bus["vmin"]),
-                vmax=_number(bus["vmax"]),
+                identity("bus", key, bus, position=position(bus)),
+                bus_i=number(bus["index"]),
+                bus_type=number(bus["bus_type"]),
+                bus_area=number(bus.get("area", 1)),
+                zone=number(bus.get("zone", 1)),
+                base_kv=number(bus.get("base_kv", 0)),
+                vm=number(bus.get("vm", 1)),
+                va=number(bus.get("va", 0)) * self.angle,
+                vmin=number(bus["vmin"]),
+                vmax=number(bus["vmax"]),
             )
         for kind, fields in (("load", ("pd", "qd")), ("shunt", ("gs", "bs"))):
-            for _, own in self._components(kind):
-                if own.get("status", 1):
-                    self.tables.add_to_bus(_number(own[f"{kind}_bus"]), **self._powers(own, *fields))
+            for key, own in self.components(kind):
+                if not own.get("status", 1):
+                    continue
+                at = number(own[f"{kind}_bus"])
+                place = self.tables.add_fixed(kind, identity(kind, key, own), at, **self.powers(own, *fields))
+                if kind == "shunt" and own.get("dispatchable") and (limits := pair(own, "bmin", "bmax")):
+                    self.tables.add_control(place, "shunt", limits[0] * self.power, limits[1] * self.power)
+
+    def _stores(self) -> dict[str, Any]:
+        """Those in service, in the fields that a .m file has for them."""
+        rows, names = [], []
+        for key, store in self.components("storage"):
+            if store.get("status", 1):
+                known = dict.fromkeys(("ps", "qs", "r", "x", "p_loss", "q_loss"), 0) | {"thermal_rating": None} | store
+                columns = [column.name.lower() for column in Storage][: Storage.STATUS]
+                powers = self.powers(known, *(name for name in columns if name not in _PLAIN_NUMBERS))
+                rows.append([*(powers[name] if name in powers else number(known[name]) for name in columns), 1])
+                names.append([identity("storage", key, store).name or f"storage {key}"])
+        hours = {"time_elapsed": self.data["time_elapsed"]} if "time_elapsed" in self.data else {}
+        return hours | {"storage": np.array(rows, float), "storage_name": Cell(names)} if rows else hours
 
     def _add_gen(self, key: str, gen: Component) -> CostRow | None:
         self.tables.add_gen(
             key,
-            gen_bus=_number(gen["gen_bus"]),
+            identity("gen", key, gen),
+            gen_bus=number(gen["gen_bus"]),
             gen_status=bool(gen.get("gen_status", 1)),
-            vg=_number(gen.get("vg", 1)),
-            **self._powers({"pg": 0, "qg": 0} | gen, "pg", "qg", "pmin", "pmax", "qmin", "qmax"),
+            vg=number(gen.get("vg", 1)),
+            **self.powers({"pg": 0, "qg": 0} | gen, "pg", "qg", "pmin", "pmax", "qmin", "qmax"),
+            **self.given(gen, "ramp_agc", "ramp_10", "ramp_30", "ramp_q"),
         )
-        return self._cost(gen)
+        return self.cost(gen)
 
     def _add_branch(self, key: str, branch: Component) -> None:
-        tap = _number(branch.get("tap", 1))
+        tap = number(branch.get("tap", 1))
         at_from, at_to = (
-            complex(_number(branch.get(f"g_{end}", 0)), _number(branch.get(f"b_{end}", 0))) for end in ("fr", "to")
+            complex(number(branch.get(f"g_{end}", 0)), number(branch.get(f"b_{end}", 0))) for end in ("fr", "to")
         )
         charging = at_to.imag if at_from.imag == at_to.imag else 0
-        rate = _number(branch.get("rate_a") or 0) * self.power
-        current = 0 if rate else _number(branch.get("c_rating_a") or 0) * self.power
-        self.tables.add_branch(
+        rate = number(branch.get("rate_a") or 0) * self.power
+        current = 0 if rate else number(branch.get("c_rating_a") or 0) * self.power
+        place = self.tables.add_branch(
             key,
+            element=identity("branch", key, branch),
             shunts=((at_from - 1j * charging) / tap**2, at_to - 1j * charging),  # PowerModels' lies behind the tap
             current=(current, current),
-            f_bus=_number(branch["f_bus"]),
-            t_bus=_number(branch["t_bus"]),
-            br_r=_number(branch["br_r"]),
-            br_x=_number(branch["br_x"]),
+            f_bus=number(branch["f_bus"]),
+            t_bus=number(branch["t_bus"]),
+            br_r=number(branch["br_r"]),
+            br_x=number(branch["br_x"]),
             br_b=2 * charging,
             rate_a=rate,
+            **self.given(branch, "rate_b", "rate_c"),
             tap=tap,
-            shift=_number(branch.get("shift", 0)) * self.angle,
+            shift=number(branch.get("shift", 0)) * self.angle,
             br_status=bool(branch.get("br_status", 1)),
             **{
-                side: _number(branch[side]) * self.angle
-                for side in ("angmin", "angmax")
-                if branch.get(side) is not None
+                side: number(branch[side]) * self.angle for side in ("angmin", "angmax") if branch.get(side) is not None
             },
         )
+        for control, prefix, unit in (("tap", "tm", 1), ("shift", "ta", self.angle)):
+            if limits := pair(branch, f"{prefix}_min", f"{prefix}_max"):
+                self.tables.add_control(place, control, limits[0] * unit, limits[1] * unit)
 
     def _add_switch(self, key: str, switch: Component) -> None:
         self.tables.add_branch(
             f"switch {key}",
-            f_bus=_number(switch["f_bus"]),
-            t_bus=_number(switch["t_bus"]),
-            rate_a=_number(switch.get("thermal_rating") or 0) * self.power,
+            element=identity("switch", key, switch),
+            f_bus=number(switch["f_bus"]),
+            t_bus=number(switch["t_bus"]),
+            rate_a=number(switch.get("thermal_rating") or 0) * self.power,
             br_status=bool(switch.get("status", 1) and switch["state"]),
         )
 
     def _add_dcline(self, key: str, link: Component) -> CostRow | None:
         """PowerModels counts all powers as flowing into the line, and limits both ends."""
-        known = self._powers(link, "loss0", "pminf", "pmaxf", "pmint", "pmaxt", "qminf", "qmaxf", "qmint", "qmaxt")
-        stored = self._powers({"pf": 0, "qf": 0, "qt": 0} | link, "pf", "qf", "qt")
+        known = self.powers(link, "loss0", "pminf", "pmaxf", "pmint", "pmaxt", "qminf", "qmaxf", "qmint", "qmaxt")
+        stored = self.powers({"pf": 0, "qf": 0, "qt": 0} | link, "pf", "qf", "qt")
         loss = known["loss0"]
-        delivered = 1 - _number(link["loss1"])
+        delivered = 1 - number(link["loss1"])
         least = max(known["pminf"], (loss - known["pmaxt"]) / delivered)
         most = min(known["pmaxf"], (loss - known["pmint"]) / delivered)
 
@@ -154,8 +170,9 @@ class _Reader:
 
         self.tables.add_dcline(
             key,
-            f_bus=_number(link["f_bus"]),
-            t_bus=_number(link["t_bus"]),
+            identity("dcline", key, link),
+            f_bus=number(link["f_bus"]),
+            t_bus=number(link["t_bus"]),
             br_status=bool(link.get("br_status", 1)),
             pf=stored["pf"],
             qf=-stored["qf"],
@@ -169,32 +186,4 @@ class _Reader:
             loss0=loss,
             loss1=1 - delivered,
         )
-        return self._cost(link)
-
-    def _powers(self, component: Component, *fields: str) -> dict[str, Any]:
-        """JSON has no infinity, so PowerModels writes null for a limit that is none."""
-        endless = {
-            field: -math.inf if "min" in field else math.inf for field in fields if "min" in field or "max" in field
-        }
-        return {
-            field: endless[field]
-            if component[field] is None and field in endless
-            else _number(component[field]) * self.power
-            for field in fields
-        }
-
-    def _cost(self, component: Component) -> CostRow | None:
-        if "cost" not in component:
-            return None
-        numbers = [_number(number) for number in component["cost"]]
-        if component.get("model") == PW_LINEAR:
-            return piecewise(
-                [(power * self.power, cost) for power, cost in zip(numbers[::2], numbers[1::2], strict=True)]
-            )
-        return polynomial(*(number / self.power**power for power, number in reversed(list(enumerate(numbers[::-1])))))
-
-
-def _number(value: Any) -> float:
-    if not isinstance(value, int | float):
-        raise TypeError(f"{value!r:.30} is not a number")
-    return float(value)
+        return self.cost(link)

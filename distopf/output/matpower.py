@@ -10,6 +10,7 @@ import numpy as np
 
 from distopf.cases.case import INPUT_COLUMNS, MODELLED_EXTRAS, Case, Table, branch_extra, bus_rows
 from distopf.cases.checks import in_service
+from distopf.cases.controls import RANGE_COLUMNS, RANGE_FIELD
 from distopf.columns import Branch, Bus, DcLine, Gen
 from distopf.matlab.values import Cell
 from distopf.proof.stored import NUMBER_COLUMNS
@@ -42,6 +43,7 @@ _STALE = {
 
 
 def solved_case_text(case: Case, result: Record, stem: str) -> str:
+    """`stem` is the name of the file, after which its function is called."""
     tables = {name: _solved_table(case, name, getattr(result, name)) for name in _COLUMNS}
     # Set points follow the solution, so that a power flow on the file finds this point again.
     for name, end, set_point in (
@@ -74,7 +76,8 @@ def solved_case_text(case: Case, result: Record, stem: str) -> str:
             lines += _assignments(f"mpc.{name}", table)
     for name, value in case.extra.items():
         if name not in _STALE:
-            lines += ["", *_assignments(f"mpc.{name}", value)]
+            header = [f"%column_names% {' '.join(RANGE_COLUMNS)}"] * (name == RANGE_FIELD)  # as PowerModels needs it
+            lines += ["", *header, *_assignments(f"mpc.{name}", value)]
     return "\n".join(
         [*lines, "", *[f"mpc.f = {result.objective!r};"] * (result.objective is not None), "mpc.success = 1;", ""]
     )

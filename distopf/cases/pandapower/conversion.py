@@ -8,7 +8,8 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from distopf.cases.case import Case
-from distopf.cases.pandapower.elements import Entry, elements, refuse_what_is_not_modelled
+from distopf.cases.pandapower.elements import Entry, elements
+from distopf.cases.pandapower.fields import refuse_what_is_not_modelled
 from distopf.cases.pandapower.grid import Grid
 from distopf.cases.pandapower.units import SIGNS, Units
 from distopf.cases.switching import HAIR
@@ -20,6 +21,7 @@ _OPEN = 1e14  # per unit: a reactance that carries nothing
 
 
 def convert(net: Any, name: str) -> Case:
+    """The net is left as it is. A solution that it holds goes into the tables."""
     try:
         tables = Tables(name, float(net.sn_mva), "pandapower")
         refuse_what_is_not_modelled(net, tables)
@@ -40,7 +42,10 @@ def convert(net: Any, name: str) -> Case:
 
 
 def _energize(net: Any, tables: Tables, units: Units) -> None:
-    """As in a power flow, what no external grid or slack generator reaches is off, and each of those fixes an angle."""
+    """As in a power flow, what no external grid or slack generator reaches is off.
+
+    The first of them in an island is its reference. Further external grids keep their angles; a generator has none.
+    """
     position = {number: i for i, number in enumerate(tables.buses)}
     live = {number for number, bus in tables.buses.items() if bus[Bus.BUS_TYPE] != NONE}
     joined = [row[:2] for row in tables.rows["branch"] if row[Branch.BR_STATUS] and set(row[:2]) <= live]
@@ -54,12 +59,12 @@ def _energize(net: Any, tables: Tables, units: Units) -> None:
         if not (slack.in_service and bus in live):
             continue
         unit = units.places[slack.table, slack.index]
-        tables.amend(unit, fixes_angle=True)
+        tables.amend(unit, fixes_angle=slack.table == "ext_grid")
         reference = first.setdefault(island[position[bus]], slack)
         if reference is slack:
             tables.bus(bus)[Bus.BUS_TYPE] = REF
             tables.bus(bus)[Bus.VA] = slack.number("va_degree", 0)
-        elif bus != reference.number("bus"):
+        elif slack.table == "ext_grid" and bus != reference.number("bus"):
             angle = slack.number("va_degree", 0) - reference.number("va_degree", 0) or HAIR
             tie = tables.add_branch(
                 f"angle of {slack}",

@@ -1,6 +1,7 @@
 """A net's buses and branches."""
 
 import copy
+import json
 import math
 import warnings
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ import numpy as np
 
 from distopf.cases.inventory import Place
 from distopf.cases.pandapower.elements import Entry, elements
+from distopf.cases.pandapower.steps import add_shunts, add_tap_ranges
 from distopf.cases.tables import Tables
 from distopf.columns import NONE, PQ, Branch, Bus
 
@@ -19,18 +21,8 @@ _VMAX = 2.0
 _BEYOND = ("g", "r_asym", "x_asym", "g_asym", "b_asym")
 _WINDINGS = ("hv", "mv", "lv")
 _NOT_FOR_ADMITTANCES = (
-    "load",
-    "sgen",
-    "gen",
-    "storage",
-    "motor",
-    "dcline",
-    "svc",
-    "ssc",
-    "tcsc",
-    "vsc",
-    "poly_cost",
-    "pwl_cost",
+    *("load", "sgen", "gen", "storage", "motor", "dcline"),
+    *("svc", "ssc", "tcsc", "vsc", "poly_cost", "pwl_cost"),
 )
 
 
@@ -47,6 +39,7 @@ class Grid:
         self._add_buses()
         self._add_branches()
         self._add_closed_switches()
+        add_shunts(net, tables)
         for whole in elements(net, "trafo3w"):
             buses = tuple(int(whole.number(f"{winding}_bus")) for winding in _WINDINGS)
             tables.add_trafo3w(whole.identity(buses=buses), self.places.get(("trafo3w", whole.index), ()))
@@ -59,13 +52,14 @@ class Grid:
         return self.numbers.get(int(self.lookups["bus"][self.lookups["aux"]["xward"][position]]))
 
     def _add_buses(self) -> None:
+        drawn = {own.index: own for own in elements(self.net, "bus_geodata")}
         for bus in elements(self.net, "bus"):
             self.numbers[int(self.lookups["bus"][bus.index])] = bus.index
             vmin, vmax = bus.number("min_vm_pu", _VMIN), bus.number("max_vm_pu", _VMAX)
             name = bus.values.get("name")
             self.tables.add_bus(
                 name if isinstance(name, str) else "",
-                bus.identity(voltage=(vmin, vmax)),
+                bus.identity(voltage=(vmin, vmax), position=_position(bus, drawn.get(bus.index))),
                 bus_i=bus.index,
                 bus_type=PQ if bus.in_service else NONE,
                 base_kv=bus.number("vn_kv"),
@@ -129,9 +123,13 @@ class Grid:
                 **limits,
             )
             self.places.setdefault((element.table, element.index), []).append(place)
+            if element.table in ("trafo", "trafo3w"):
+                add_tap_ranges(self.net, self.tables, element, winding, place)
 
     def _limits(self, element: Entry, winding: str, base_kv: list[float]) -> dict[str, Any]:
         """At which the power flow's loading_percent would be max_loading_percent."""
+        if element.table == "impedance":  # runopp holds its current to that of sn_mva
+            return {"current": (element.number("sn_mva"),) * 2}
         share = element.number("max_loading_percent", 0) / 100
         if not share or element.table not in ("line", "trafo", "trafo3w"):
             return {}
@@ -154,6 +152,18 @@ class Grid:
                 self.tables.add_branch(
                     str(switch), element=switch.identity(), f_bus=switch.number("bus"), t_bus=switch.number("element")
                 )
+
+
+def _position(bus: Entry, drawn: Entry | None) -> tuple[float, float] | None:
+    """From its GeoJSON point, or from the table of earlier versions. A faulty drawing is no reason to refuse a net."""
+    try:
+        if drawn:
+            return drawn.number("x"), drawn.number("y")
+        point = bus.values["geo"]
+        x, y = (json.loads(point) if isinstance(point, str) else point)["coordinates"][:2]
+        return float(x), float(y)
+    except (KeyError, TypeError, ValueError, IndexError, RecursionError):
+        return None
 
 
 def _converted(net: Any) -> tuple[Any, dict[str, Any]]:

@@ -4,9 +4,10 @@ import json
 import warnings
 from typing import Any
 
+from distopf.cases.pandapower.curves import Curve, plain
+from distopf.cases.pandapower.fields import SETTINGS
 from distopf.errors import InputError
 
-_SETTINGS = ("name", "sn_mva", "f_hz", "version", "format_version", "converged", "OPF_converged", "user_pf_options")
 _TYPES = {"bool": bool, "float": float, "int": "int64", "uint": "int64"}
 
 
@@ -18,6 +19,7 @@ def is_pandapower(stored: Any) -> bool:
 
 
 def net_from_json(stored: dict[str, Any], name: str) -> Any:
+    """`stored` is the file's parsed JSON."""
     try:
         import pandapower
     except ImportError:
@@ -27,23 +29,35 @@ def net_from_json(stored: dict[str, Any], name: str) -> Any:
             warnings.simplefilter("ignore")
             content = stored.get("_object", stored)
             content = json.loads(content) if isinstance(content, str) else content
-            net = pandapower.create_empty_network()
-            net.pop("format_version")  # the file's own says which migrations it needs
-            for key, value in content.items():
-                if isinstance(value, dict) and value.get("_class") in ("DataFrame", "GeoDataFrame"):
-                    if value["_class"] == "DataFrame" and not value.get("is_multicolumn"):
-                        net[key] = _frame(value)
-                    elif not key.endswith("geodata"):
-                        raise ValueError(f"the table '{key}' is of a kind that is not read")
-                elif key in _SETTINGS:
-                    net[key] = _plain(value)
-            for drawing in [key for key in net if key.endswith("geodata")]:
-                del net[drawing]
-            pandapower.convert_format(net)
+            net = _current_net(pandapower, content)
     except MemoryError:
         raise
     except Exception as error:  # pandas and pandapower raise whatever the tables happen to cause
         raise InputError(f"{name}: not a readable pandapower net: {type(error).__name__}: {error}") from None
+    return net
+
+
+def _current_net(pandapower: Any, content: dict[str, Any]) -> Any:
+    """Brought up to the installed version's format."""
+    net = pandapower.create_empty_network()
+    net.pop("format_version")  # the file's own says which migrations it needs
+    # pandapower's migrations expect live objects and sound drawings in these, and ours hold plain data.
+    aside: dict[str, Any] = {}
+    for key, value in content.items():
+        if isinstance(value, dict) and value.get("_class") in ("DataFrame", "GeoDataFrame"):
+            if value["_class"] == "DataFrame" and not value.get("is_multicolumn"):
+                is_aside = key in ("controller", "characteristic") or key.endswith("geodata")
+                (aside if is_aside else net)[key] = _frame(value)
+            elif not key.endswith("geodata"):
+                raise ValueError(f"the table '{key}' is of a kind that is not read")
+        elif key in SETTINGS.modelled.split():
+            net[key] = plain(value)
+    for drawing in [key for key in net if key.endswith("geodata")]:
+        del net[drawing]
+    pandapower.convert_format(net, drop_invalid_geodata=True)
+    if "object" in aside.get("characteristic", ()):
+        aside["characteristic"]["object"] = [Curve(stored) for stored in aside["characteristic"]["object"]]
+    net.update({key: table for key, table in aside.items() if key in ("controller", "characteristic", "bus_geodata")})
     return net
 
 
@@ -63,11 +77,3 @@ def _frame(stored: dict[str, Any]) -> Any:
         if wanted and column in frame and (wanted is float or frame[column].notna().all()):
             frame[column] = frame[column].astype(wanted)
     return frame
-
-
-def _plain(value: Any) -> Any:
-    """NumPy's scalars are stored with their class."""
-    if isinstance(value, dict) and value.get("_module") == "numpy":
-        inner = value["_object"]
-        return json.loads(inner.lower()) if isinstance(inner, str) else inner
-    return {key: _plain(item) for key, item in value.items()} if isinstance(value, dict) else value

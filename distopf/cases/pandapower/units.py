@@ -16,6 +16,8 @@ _SAME_VOLTAGE = 1e-9
 
 
 class Units:
+    """Adds them to the tables, and gathers their costs row for row."""
+
     def __init__(self, net: Any, tables: Tables, grid: Grid) -> None:
         self.net = net
         self.tables = tables
@@ -69,6 +71,9 @@ class Units:
                 set_point=None if controllable or not element.in_service else element.number("vm_pu"),
                 slack=table == "ext_grid" or element.flag("slack"),
             )
+        elif table == "storage" and controllable and 0 < element.number("max_e_mwh", 0) < math.inf:
+            is_priced = self.costs.has(element, "p") or self.costs.has(element, "q")
+            identity = element.identity(energy=_energy(element), is_priced=is_priced)
         self.places[table, element.index] = self.tables.add_gen(
             str(element), identity, gen_bus=bus, gen_status=element.in_service, **limits
         )
@@ -161,3 +166,10 @@ class Units:
     def _take(self, word: str, element: Entry, active: float, reactive: float) -> Place:
         identity = element.identity(in_service=element.in_service)
         return self.tables.add_fixed(word, identity, element.number("bus"), pd=active, qd=reactive)
+
+
+def _energy(storage: Entry) -> tuple[float, float, float]:
+    """The least, the most and the initial MWh. One with no state of charge starts empty."""
+    least, most = storage.number("min_e_mwh", 0), storage.number("max_e_mwh")
+    share = storage.number("soc_percent", math.nan) / 100
+    return least, most, least if math.isnan(share) or math.isclose(share * most, least) else share * most
