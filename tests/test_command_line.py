@@ -85,19 +85,28 @@ def test_help_imports_nothing_heavy():
     assert "solve" in done.stdout and not any(f" {name}\n" in done.stderr for name in ("numpy", "jax", "ray", "rich"))
 
 
+# The process sends the signal to itself, from its line of progress, so that it cannot have finished first.
+SIGNALLED = """
+import logging, signal
+from distopf.cli.main import main
+
+class Sender(logging.Handler):
+    def emit(self, record):
+        if "round 1" in record.getMessage():
+            self.setLevel(logging.CRITICAL)
+            signal.raise_signal({})
+
+logging.getLogger("distopf").addHandler(Sender())
+main()
+"""
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_returns_the_best_so_far(number, tmp_path):
-    with subprocess.Popen(
-        [*COMMAND, "solve", "case1354pegase", "--effort", "0", "--out", tmp_path / "result.json"],
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.PIPE,
-        text=True,
-    ) as process:
-        next(line for line in process.stderr if "round 1" in line)
-        process.send_signal(number)
-        process.communicate()
+    words = ["solve", "case1354pegase", "--effort", "0", "--out", tmp_path / "result.json"]
+    done = subprocess.run([sys.executable, "-c", SIGNALLED.format(int(number)), *words], capture_output=True)
     result = json.loads((tmp_path / "result.json").read_text())
-    assert (process.returncode, result["status"]) == (4, "stopped")
+    assert (done.returncode, result["status"]) == (4, "stopped")
     assert result["lower_bound"] == pytest.approx(74062, rel=1e-5)
 
 
