@@ -145,7 +145,8 @@ def _from_header(name: str, rows: Iterator[Row], wanted: Wanted) -> Sheet | None
 
 def _has_only_units(cells: list[Cell]) -> bool:
     texts = list(map(text_of, cells))
-    return all(map(_ONLY_A_UNIT.fullmatch, texts)) and "MW" in "".join(texts).upper()
+    is_no_data = "MW" in "".join(texts).upper() or (any(texts) and not texts[0])  # dashes alone may be missing values
+    return is_no_data and all(map(_ONLY_A_UNIT.fullmatch, texts))
 
 
 def _is_blank_or_comment(cells: list[Cell]) -> bool:

@@ -87,7 +87,7 @@ def unpacked(text: Any) -> Result:
 
 def _packed(result: Result) -> str:
     """Without the prices and the history, which no row shows and no check needs."""
-    stored = result.to_dict() | {"history": [], "round_history": []}
+    stored: dict[str, Any] = result.to_dict() | {"history": [], "round_history": []}
     for table in _TABLES:
         stored[table] = [
             {name: None if name.startswith(("lam_", "mu_")) else value for name, value in row.items()}

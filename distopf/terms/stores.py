@@ -24,7 +24,7 @@ def read_stores(source: Any, case: Case, encoding: str | None = None) -> list[St
         return []
     sheet = open_table(source, "the stores", lambda columns: set(_NEEDED) <= set(columns), _WANTED, encoding)
     names = Names(case)
-    stores = []
+    stores: list[Store] = []
     for line, entry in entries(sheet, (*_NEEDED, *_LEVELS, *_EFFICIENCIES, "name"), _WANTED):
         try:
             stores.append(_store(sheet, names, {"name": f"store {len(stores) + 1}"} | entry))

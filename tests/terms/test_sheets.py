@@ -44,6 +44,7 @@ def workbook(rows, edit=lambda xml: xml):
         (",a,b\n7,1,5\n9,2,6\n", [5, 6]),
         (",Unnamed: 0,a,b\n0,7,1,5\n", [5]),
         ('"","a","b"\n"1",1,5\n', [5]),
+        ("a,b\n,-\n1,5\n", [5]),
         (",,a,b\n,,1,5\n", [5]),
     ],
 )
