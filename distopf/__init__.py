@@ -21,6 +21,7 @@ __all__ = [
     "load",
     "margin",
     "outages",
+    "schedule",
     "solve",
     "solve_scenarios",
     "verify",
@@ -28,7 +29,7 @@ __all__ = [
 
 # Imported on first use, so that `distopf --help` and Ray's workers load only what they need.
 _HOMES = {
-    **dict.fromkeys(["bound", "certify", "load", "margin", "solve", "verify"], "api"),
+    **dict.fromkeys(["bound", "certify", "load", "margin", "schedule", "solve", "verify"], "api"),
     "Case": "cases.case",
     "Progress": "records.progress",
     "Result": "output.result",
@@ -39,7 +40,7 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
-    from distopf.api import bound, certify, load, margin, solve, verify
+    from distopf.api import bound, certify, load, margin, schedule, solve, verify
     from distopf.cases.case import Case
     from distopf.output.result import Result
     from distopf.proof.verification import Verification

@@ -1,7 +1,7 @@
 """The functions that `distopf` exports. Each imports the heavy libraries only when it is called."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, Unpack
 
 from distopf.cases.case import Case
@@ -11,9 +11,17 @@ from distopf.options import PathLike, make_options
 from distopf.output.result import Result
 from distopf.proof.claims import verify_result
 from distopf.proof.tolerances import CEILINGS
-from distopf.proof.verification import Verification
+from distopf.proof.verification import Check, Verification
 from distopf.records.record import record_from
-from distopf.running.keywords import CaseSource, CertifyOptions, SolveOptions, Tolerances
+from distopf.records.strict import UnknownField
+from distopf.running.keywords import (
+    CaseSource,
+    CertifyOptions,
+    HorizonOptions,
+    ScheduleOptions,
+    SolveOptions,
+    VerifyOptions,
+)
 
 
 def load(source: CaseSource, costs: PathLike | None = None) -> Case:
@@ -21,7 +29,7 @@ def load(source: CaseSource, costs: PathLike | None = None) -> Case:
 
     `costs` is a table of generators' costs, which takes the place of the case's own.
     """
-    return load_case(source, costs)
+    return load_case(source, costs, ["storage"])
 
 
 def bound(case: CaseSource, **options: Unpack[SolveOptions]) -> Result:
@@ -46,25 +54,55 @@ def margin(case: CaseSource, **options: Unpack[SolveOptions]) -> Result:
     return find_margin(case, make_options(options))
 
 
+def schedule(case: CaseSource, profile: Any, **options: Unpack[ScheduleOptions]) -> Result:
+    """The cheapest dispatch over the periods of a load profile, with ramps and stores, and one bound for them all.
+
+    `profile` is a table's path, a pandas frame or series, or a list of factors on all loads. The result's `periods`
+    hold the points, and its `objective` is the cost of the whole horizon.
+    """
+    from distopf.studies.horizons import HorizonSources
+    from distopf.studies.schedule import find_schedule
+
+    terms, others = _parted(options, HorizonOptions.__annotations__)
+    return find_schedule(case, HorizonSources(profile, **terms), make_options(others))
+
+
 def verify(
     case: CaseSource,
     result: Result | Mapping[str, Any] | PathLike,
     *,
     costs: PathLike | None = None,
-    **allowed: Unpack[Tolerances],
+    **options: Unpack[VerifyOptions],
 ) -> Verification:
     """Recompute a result's claims from the case, without the solver. The answer is true when all of them hold.
 
     A result's own tolerances count only up to the verifier's ceilings, which the keywords move.
+    Given a study's own files and options too, such as `profile` and `storage`, it checks that the terms are those.
     """
+    given, allowed = _parted(options, VerifyOptions.__annotations__.keys() - CEILINGS.keys())
     for name in allowed.keys() - CEILINGS.keys():
         raise InputError(f"unknown option '{name}'; verify takes {', '.join(CEILINGS)}")
     checked = make_options(allowed)
-    if isinstance(result, str | os.PathLike):
-        result = Result.load(result)
-    if not isinstance(result, Result):
-        result = record_from(Result, result, "the result")
-    return verify_result(load_case(case, costs), result, {name: getattr(checked, name) for name in allowed})
+    try:
+        if isinstance(result, str | os.PathLike):
+            result = Result.load(result)
+        if not isinstance(result, Result):
+            result = record_from(Result, result, "the result")
+        loaded = load_case(case, costs, ["storage"] * (result.command == "schedule"))
+        verification = verify_result(loaded, result, {name: getattr(checked, name) for name in allowed})
+    except UnknownField as error:
+        return Verification((Check("fields", False, str(error)),))
+    if given := {name: value for name, value in given.items() if value is not None}:
+        from distopf.studies.given_terms import check_given_terms
+
+        verification = verification.with_check(check_given_terms(loaded, result, given))
+    return verification
+
+
+def _parted(options: Mapping[str, Any], names: Collection[str]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Those with these names, and the others."""
+    chosen = {name: value for name, value in options.items() if name in names}
+    return chosen, {name: value for name, value in options.items() if name not in names}
 
 
 def _execute(command: str, case: CaseSource, options: Mapping[str, Any]) -> Result:

@@ -4,7 +4,7 @@ import difflib
 import math
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
 from typing import Any, Literal, get_args
 
@@ -78,6 +78,10 @@ class Options:
 
     def has_cuts(self, command: str) -> bool:
         return self.tighten or (self.effort > 0 and command != "bound")
+
+    def for_workers(self) -> "Options":
+        """Without what cannot be sent to another process, or is too large to be."""
+        return replace(self, callback=None, warm_start=None)
 
     def decisive(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _DECISIVE}

@@ -7,7 +7,8 @@ from typing import Any
 
 import distopf
 from distopf.model.lifted import build_model
-from distopf.proof.feasibility import flat_point, violations
+from distopf.proof.family_checks import violations
+from distopf.proof.feasibility import flat_point
 from distopf.recovery.polish import Polisher
 
 
@@ -20,7 +21,7 @@ def ipopt_from_flat(name: str, cap: float) -> dict[str, Any]:
     began = time.perf_counter()
     point, _ = polisher.polish(flat_point(model.network, model.dispatch), near=False)
     seconds = time.perf_counter() - began
-    feasible = max(violations(model.network, model.dispatch, point).values()) <= 1e-6
+    feasible = max(violations(model, point).values()) <= 1e-6
     return {
         "status": "local optimum" if feasible and solver.stats()["success"] else "no optimum",
         "objective": model.dispatch.cost(point.u) if feasible else None,

@@ -52,7 +52,7 @@ def split_stores(case: Case) -> tuple[Case, list[Store]]:
         rest.gen[list(units), Gen.GEN_STATUS] = 0
     stores += units.values()
     for store in stores:
-        if cause := _fault_of(store):
+        if cause := fault_of(store):
             raise InputError(f"{place(case.name, case._lines, 'storage')}: {store.name}: {cause}")
     return rest, stores
 
@@ -119,7 +119,8 @@ def _stores_among_units(case: Case) -> dict[int, Store]:
     return stores
 
 
-def _fault_of(store: Store) -> str | None:
+def fault_of(store: Store) -> str | None:
+    """Why it cannot be modelled, if it cannot."""
     if min(store.charge_rating, store.discharge_rating, store.thermal_rating) < 0:
         return "a rating is negative, so that it cannot stand idle"
     if not (0 < store.charge_efficiency <= 1 and 0 < store.discharge_efficiency <= 1):

@@ -22,7 +22,9 @@ MERGE = click.option(
     "--merge-below", metavar="Z", help="Contract lines of impedance under Z p.u., and bound that smaller network."
 )
 REPORT = click.option("--report", metavar="FILE.html", help="Write a self-contained page.")
-COSTS = click.option("--costs", metavar="FILE", help="A table of generators' costs, as CSV or .xlsx.")
+COSTS = click.option(
+    "--costs", metavar="FILE", help="A table of generators' costs, as CSV or .xlsx, or a PSS/E .rop file."
+)
 ENCODING = click.option("--encoding", metavar="NAME", help="Of a CSV file that is not Unicode, such as cp1251.")
 
 PROBLEM = [
@@ -71,6 +73,15 @@ FILES = [
     REPORT,
     click.option("--print", "prints", is_flag=True, help="Print dispatch, losses, binding limits and prices."),
 ]
+HORIZON = [
+    click.option("--ramp", metavar="X", help="Each unit may move by this share of its |PMAX| an hour, as 10% or 0.1."),
+    click.option("--ramps", metavar="FILE", help="A table gen, up, down, in MW an hour."),
+    click.option("--storage", metavar="FILE", help="A table of stores: bus, power, energy, initial, and so on."),
+    click.option(
+        "--available", metavar="FILE", multiple=True, help="The MW that wind, sun or water allow, a row a period."
+    ),
+    click.option("--periods", metavar="A-B", help="Only these rows of the profile, from 1."),
+]
 BATCH = [
     click.option("--bound-only", is_flag=True, help="Look for no operating points."),
     click.option("--results", metavar="DIR", help="Save each row's whole result there, for verify."),
@@ -110,4 +121,4 @@ def with_flags(*flags: Decorator) -> Decorator:
 
 def given(values: dict[str, Any]) -> dict[str, Any]:
     """Only what the user set, so that the defaults stand in one place."""
-    return {name: value for name, value in values.items() if value is not None}
+    return {name: value for name, value in values.items() if value not in (None, ())}

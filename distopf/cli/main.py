@@ -14,7 +14,9 @@ from distopf.cli.flags import (
     AS_JSON,
     BATCH,
     COSTS,
+    ENCODING,
     FILES,
+    HORIZON,
     LAPLACIAN,
     MERGE,
     PROBLEM,
@@ -68,10 +70,15 @@ def certify(**values: Any) -> int:
 @commands.command()
 @click.argument("case")
 @click.argument("result", metavar="RESULT.json")
-@with_flags(COSTS, *TOLERANCES, AS_JSON)
-def verify(case: str, result: str, as_json: bool, **allowed: Any) -> int:
-    """Check a saved result without the solver."""
-    verification = distopf.verify(case, result, **given(allowed))
+@click.argument("own_profile", metavar="[PROFILE]", required=False)
+@click.option("--profile", metavar="FILE", help="The same as PROFILE.")
+@with_flags(COSTS, *TOLERANCES, *HORIZON, ENCODING, AS_JSON)
+def verify(case: str, result: str, own_profile: str | None, as_json: bool, **values: Any) -> int:
+    """Check a saved result without the solver.
+
+    Given a study's own files and options too, it also checks that the result's terms are those.
+    """
+    verification = distopf.verify(case, result, **given({"profile": own_profile}) | given(values))
     _show({"ok": verification.ok, **asdict(verification)} if as_json else str(verification))
     return 0 if verification else REJECTED
 
@@ -96,6 +103,19 @@ def info(case: str, costs: str | None, merge_below: str | None, as_json: bool) -
 def margin(**values: Any) -> int:
     """How far all loads can grow together."""
     return _run("margin", **values)
+
+
+@unlisted("--merge-below", out="A .json result, or .xlsx or .csv tables.", print="Print the periods and the stores.")
+@commands.command()
+@click.argument("case")
+@click.argument("profile")
+@with_flags(*HORIZON, ENCODING, *PROBLEM, *FILES)
+def schedule(**values: Any) -> int:
+    """The cheapest dispatch over many periods, with ramps and stores.
+
+    PROFILE is a load table, as for scenarios, with its rows in time order.
+    """
+    return _run("schedule", **values)
 
 
 @commands.command()

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 from threadpoolctl import threadpool_limits
 
 from distopf.engine.machine import threads_for
-from distopf.engine.monitor import Monitor
+from distopf.engine.monitor import Monitor, Stopped
 from distopf.options import Options
 from distopf.solvers.admm.coordinator import Admm
 from distopf.solvers.admm.exchange import Exchange
@@ -21,6 +21,7 @@ from distopf.solvers.problem import Problem
 _WORK_FOR_TWO_THREADS = 1e7  # modelled nanoseconds of a refresh; with less, the second only waits for Python's lock
 
 Task = Callable[[Backend, Any], Any]  # does one job with a backend of its own
+Errand = Callable[[Callable[[], bool], Any], Any]  # does one job, and asks now and then whether to stop
 
 
 class Memory(Protocol):
@@ -101,6 +102,27 @@ class Engine:
 
         return do
 
+    @property
+    def workers(self) -> int:
+        return len(self.exchange.team) if self.exchange else 1
+
+    def spread(self, task: Errand, jobs: Sequence[Any]) -> list[Any]:
+        """Each job's outcome, from whichever worker is free. The job of a worker that is lost is done again."""
+        make = partial(_hearing_stops, task)
+        if self.exchange is None:
+            outcomes = dict(enumerate(map(make(self.monitor.check), jobs)))
+        else:
+            team = self.exchange.team
+            team.hold(make)
+            outcomes = {}
+            while todo := [at for at in range(len(jobs)) if at not in outcomes]:
+                done = team.work_through([jobs[at] for at in todo], self.monitor.check)
+                outcomes |= {at: own for at, own in zip(todo, done, strict=True) if own is not None}
+                if any(own is None for own in done):
+                    self.exchange.reset()
+        self.monitor.check()  # a job that was stopped has no true outcome
+        return [outcomes[at][0] for at in range(len(jobs))]
+
     def close(self) -> None:
         with self.monitor.clock.paused():
             self.stack.close()
@@ -120,6 +142,23 @@ class Engine:
         self.exchange = Exchange(team, monitor.clock)
         monitor.statistics |= {"workers": len(team), "calls": self.exchange.traffic.totals}
         return Admm(self.exchange)
+
+
+def _hearing_stops(task: Errand, check: Callable[[], None]) -> Callable[[Any], tuple[Any]]:
+    """The outcome comes in a tuple, since None means a job that was lost."""
+
+    def should_stop() -> bool:
+        try:
+            check()
+        except Stopped:
+            return True
+        return False
+
+    def do(job: Any) -> tuple[Any]:
+        check()
+        return (task(should_stop, job),)
+
+    return do
 
 
 def _with_own_backend(task: Task, platform: str, check: Callable[[], None]) -> Callable[[Any], Any]:

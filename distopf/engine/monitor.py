@@ -88,6 +88,7 @@ class Monitor:
         mismatch: float | None = None,
         round: int = 0,
         seconds_left: float | None = None,
+        **counts: int,
     ) -> None:
         progress = Progress(
             stage=stage,
@@ -98,6 +99,7 @@ class Monitor:
             mismatch=_known(mismatch),
             seconds=self.elapsed(),
             seconds_left=seconds_left,
+            **counts,
         )
         self.history.append(progress)
         self.log(logging.INFO, "%s", progress)

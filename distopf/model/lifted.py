@@ -18,9 +18,10 @@ from distopf.model.dispatch import Cost, Dispatch, Variables
 from distopf.model.families.catalogue import FAMILIES
 from distopf.model.forms import Forms
 from distopf.model.grid import Grid
+from distopf.model.meaning import Meaning
 from distopf.model.network import Network
 from distopf.model.ranges import Ranges, true_ranges
-from distopf.model.shapes import Constraint, Discs, OnDispatch
+from distopf.model.shapes import Constraint, Discs, Linear, OnDispatch
 
 Shape = TypeVar("Shape", bound=Constraint)
 
@@ -52,6 +53,14 @@ class Model:
     def of_shape(self, shape: type[Shape]) -> Iterator[tuple[Shape, Ints]]:
         """The constraints of one shape, each with its rows among the limits."""
         return ((own.constraint, own.rows) for own in self.stated if isinstance(own.constraint, shape))
+
+    @property
+    def meanings(self) -> list[tuple[Meaning | None, Variables | Limits]]:
+        """Every group of ranges and of linear rows, with what it stands for."""
+        return [
+            *((own.meaning, own) for own in self.variables),
+            *((own.meaning, own.rows) for own, _ in self.of_shape(Linear)),
+        ]
 
     @property
     def relaxed_rows(self) -> Ints:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from enum import IntEnum
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -67,7 +67,7 @@ def place_of(grid: Grid, named: NamedLimits, i: int) -> PlacedLimit | None:
         value = None if column is None else float(getattr(grid.copies[copy], meaning.element)[row, column])
     else:
         return None
-    placed: PlacedLimit = {**place, "limit": named.limit, "value": value}
+    placed = cast(PlacedLimit, {**place, "limit": named.limit, "value": value})
     if meaning.scale is not None:
         placed["value"] = float(named.ends[i] * meaning.scale)
         placed["unit"] = meaning.unit

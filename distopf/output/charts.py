@@ -23,7 +23,7 @@ class Series:
 
 
 @dataclass(frozen=True)
-class _Axis:
+class Axis:
     low: float
     high: float
     start: float
@@ -50,24 +50,26 @@ def chart(series: Sequence[Series], x_label: str, y_label: str, log: bool = Fals
         return ""
     xs, ys = zip(*(point for s in shown for point in s.points), strict=True)
     bars = any(s.style == "bars" for s in shown)
-    x = _Axis(min(xs) - 0.6, max(xs) + 0.6, _LEFT, _WIDTH - _RIGHT, False)
+    x = Axis(min(xs) - 0.6, max(xs) + 0.6, _LEFT, _WIDTH - _RIGHT, False)
     if log:
         low = math.floor(math.log10(min(ys)) - 0.05 - 0.2 * bars)
         high = math.ceil(math.log10(max(ys)) + 0.05)
-        y = _Axis(low, high, _HEIGHT - _BOTTOM, _TOP, True)
+        y = Axis(low, high, _HEIGHT - _BOTTOM, _TOP, True)
     else:
         margin = max(0.06 * (max(ys) - min(ys)), 1e-3 * abs(max(ys)), 1e-9)
-        y = _Axis(min(ys) - margin, max(ys) + margin, _HEIGHT - _BOTTOM, _TOP, False)
+        y = Axis(min(ys) - margin, max(ys) + margin, _HEIGHT - _BOTTOM, _TOP, False)
 
     parts = [
         f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{escape(y_label)} against {escape(x_label)}">'
     ]
     for tick in y.ticks(False):
         parts.append(f'<path class="grid" d="M{_LEFT} {y.place(tick)}H{_WIDTH - _RIGHT}"/>')
-        parts.append(_text(_LEFT - 6, y.place(tick) + 4, f"{tick:.6g}".replace("e-0", "e-").replace("e+0", "e"), "end"))
-    parts += [_text(x.place(tick), _HEIGHT - _BOTTOM + 16, f"{tick:.0f}") for tick in x.ticks(True)]
-    parts.append(_text((_LEFT + _WIDTH) / 2, _HEIGHT - 5, x_label))
-    parts.append(f'<g transform="rotate(-90)">{_text(-(_HEIGHT - _BOTTOM + _TOP) / 2, 12, y_label)}</g>')
+        parts.append(
+            label_at(_LEFT - 6, y.place(tick) + 4, f"{tick:.6g}".replace("e-0", "e-").replace("e+0", "e"), "end")
+        )
+    parts += [label_at(x.place(tick), _HEIGHT - _BOTTOM + 16, f"{tick:.0f}") for tick in x.ticks(True)]
+    parts.append(label_at((_LEFT + _WIDTH) / 2, _HEIGHT - 5, x_label))
+    parts.append(f'<g transform="rotate(-90)">{label_at(-(_HEIGHT - _BOTTOM + _TOP) / 2, 12, y_label)}</g>')
     legend: float = _LEFT
     colours = cycle(["series0", "series1", "series2"])
     for one in shown:
@@ -75,12 +77,12 @@ def chart(series: Sequence[Series], x_label: str, y_label: str, log: bool = Fals
         parts.append(f'<g class="{colour}">{_marks(one, x, y)}</g>')
         if one.label and len(shown) > 1:
             parts.append(f'<g class="{colour}"><path class="line" d="M{legend} 11h16"/></g>')
-            parts.append(_text(legend + 21, 15, one.label, "start"))
+            parts.append(label_at(legend + 21, 15, one.label, "start"))
             legend += 40 + 6.5 * len(one.label)
     return "".join(parts) + "</svg>"
 
 
-def _marks(series: Series, x: _Axis, y: _Axis) -> str:
+def _marks(series: Series, x: Axis, y: Axis) -> str:
     placed = [(x.place(a), y.place(b)) for a, b in series.points]
     size = 6 if len(placed) < 200 else 2.5
     if series.style == "dots" and series.names:
@@ -100,5 +102,5 @@ def _marks(series: Series, x: _Axis, y: _Axis) -> str:
     return {"dots": dots, "marked": line + dots}.get(series.style, line)
 
 
-def _text(x: float, y: float, text: str, anchor: str = "middle") -> str:
+def label_at(x: float, y: float, text: str, anchor: str = "middle") -> str:
     return f'<text x="{x}" y="{y}" text-anchor="{anchor}">{escape(text)}</text>'

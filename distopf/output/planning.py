@@ -1,12 +1,9 @@
 """The tables that a planner reads after a solve: dispatch, losses, binding limits and prices."""
 
-import os
 from collections.abc import Iterable, Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 from distopf.records.record import Record, Rows
-from distopf.sheets.writing import is_workbook, write_table, write_workbook
 
 TITLES = ("dispatch", "losses", "limits", "prices")
 # Each limit's name in words, and its unit.
@@ -23,6 +20,13 @@ LIMITS = {
     **dict.fromkeys(["qmax", "qmaxf", "qmaxt"], ("most reactive power", "MVAr")),
     "capability": ("capability curve", ""),
     "power_factor": ("power factor", ""),
+    "ramp_up": ("ramp up", "MW"),
+    "ramp_down": ("ramp down", "MW"),
+    "idle": ("least power", "MW"),
+    "charge": ("most charge", "MW"),
+    "discharge": ("most discharge", "MW"),
+    "energy": ("capacity", "MWh"),
+    "least_energy": ("least energy", "MWh"),
 }
 # For each table's limits: the multipliers, and the field that stands at the limit.
 _BINDING = {
@@ -51,21 +55,6 @@ def planning_tables(result: Record) -> dict[str, Rows]:
     return dict(zip(TITLES, (dispatch(result), losses(result), binding_limits(result), prices(result)), strict=True))
 
 
-def write_planning_tables(result: Record, path: str | os.PathLike[str]) -> None:
-    """As the sheets of one workbook, or as a CSV file each."""
-    tables = planning_tables(result)
-    if is_workbook(path):
-        write_workbook(path, tables)
-    else:
-        for own, (title, rows) in zip(csv_paths(path), tables.items(), strict=True):
-            write_table(own, title, rows)
-
-
-def csv_paths(path: str | os.PathLike[str]) -> list[Path]:
-    """The four files that name.csv stands for."""
-    return [Path(path).with_stem(f"{Path(path).stem}-{title}") for title in TITLES]
-
-
 def element_name(place: Mapping[str, Any]) -> str:
     """With the file's own names, if the place has been through `named`, or is a row of a study."""
 
@@ -73,25 +62,30 @@ def element_name(place: Mapping[str, Any]) -> str:
         return f"{number} '{' '.join(place[field].split())}'" if place.get(field) else str(number)
 
     bus = called(place["bus"], "bus_name")
+    when = f" in period {called(place['period'], 'period_name')}" if "period" in place else ""
     if place["element"] == "bus":
-        return f"bus {bus}"
+        return f"bus {bus}{when}"
     element = f"{place['element']} {called(place['row'], 'own_name')}"
     if place["to_bus"] is None:
-        return f"{element} at bus {bus}"
-    return f"{element}, from bus {bus} to {called(place['to_bus'], 'to_bus_name')}"
+        return element + f" at bus {bus}" * (place["bus"] is not None) + when
+    return f"{element}, from bus {bus} to {called(place['to_bus'], 'to_bus_name')}" + f",{when}" * bool(when)
 
 
 def named(result: Record, places: Iterable[Mapping[str, Any]]) -> Rows:
     """Places, such as causes, with `own_name`, `bus_name` and `to_bus_name` from the result's tables."""
-    bus_names = {bus["id"]: bus.get("name") for bus in result.bus}
+    tables: Any = result.periods[0] if result.periods else result.to_dict()
+    bus_names = {bus["id"]: bus.get("name") for bus in tables["bus"]}
 
     def own_name(place: Mapping[str, Any]) -> str | None:
-        rows = getattr(result, place["element"]) if place["element"] in ("gen", "branch", "dcline") else []
+        if place["element"] not in ("bus", "gen", "branch", "dcline"):
+            return place.get("name")
+        rows = [] if place["element"] == "bus" else tables[place["element"]]
         return rows[place["row"] - 1].get("name") if 1 <= place["row"] <= len(rows) else None
 
     return [
         {**place, "own_name": own_name(place)}
         | {"bus_name": bus_names.get(place["bus"]), "to_bus_name": bus_names.get(place["to_bus"])}
+        | ({"period_name": result.periods[place["period"] - 1]["name"]} if "period" in place else {})
         for place in places
     ]
 
@@ -148,6 +142,14 @@ def binding_limits(result: Record) -> Rows:
                     figures = {"limit": limit, "value": row.get(field), "multiplier": worth}
                     names = _names(own_name={} if table == "bus" else row, to_bus_name=buses.get(row.get("to"), {}))
                     rows.append((weight, place | figures | names))
+    for number, own in enumerate(result.limits, 1):
+        if (own["price"] or 0) > least:
+            is_upper = own["min"] is None or (
+                own["max"] is not None and 2 * (own["value"] or 0) > own["min"] + own["max"]
+            )
+            place = {"element": "limit", "row": number, "bus": None, "to_bus": None, "name": own["name"]}
+            figures = {"limit": "max" if is_upper else "min", "value": own["value"], "multiplier": own["price"]}
+            rows.append((own["price"] or 0, place | figures))
     blank = dict.fromkeys(column for _, row in rows for column in row)
     return [blank | row for _, row in sorted(rows, key=lambda pair: -pair[0])]
 

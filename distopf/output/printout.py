@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from distopf.output.period_tables import earnings, overview
 from distopf.output.planning import key_figures, planning_tables
 from distopf.records.record import Record, Rows
 from distopf.sheets.rounding import PERCENT_DIGITS, digits_of
@@ -18,6 +19,9 @@ def printout(result: Record) -> str:
     """The totals, and the four tables that a planner reads."""
     if not result.has_point:
         return "There is no operating point to print."
+    if result.periods:
+        parts = [f"Periods\n{table_text(overview(result))}"]
+        return "\n\n".join(parts + [f"Stores\n{table_text(earnings(result))}"] * bool(result.terms["stores"]))
     parts = [f"{_HEADINGS[title]}\n{table_text(rows)}" for title, rows in planning_tables(result).items()]
     generated = sum(gen["pg"] or 0 for gen in result.gen)
     totals = f"Generation {generated:,.2f} MW, losses {key_figures(result)['losses_mw']:,.2f} MW"

@@ -5,13 +5,14 @@ from typing import Any
 from distopf.output.charts import Series, chart
 from distopf.output.grid_map import branch_text, bus_text, grid_map
 from distopf.output.page import Section, Verdict, page, table
-from distopf.output.planning import binding_limits, element_name, loading
+from distopf.output.planning import binding_limits, element_name, loading, named
+from distopf.output.schedule_report import schedule_sections
 from distopf.output.solver_charts import solver_sections
 from distopf.output.summary import cause_text, summary
 from distopf.records.record import Record
 
 _FIGURES = ("load factor", "bound", "gap", "objective", "lower bound", "max violation")
-_REMARKS = ("cliques", "merged", "effort")
+_REMARKS = ("horizon", "to blame", "stores earn", "cliques", "merged", "effort")
 _LISTED = 15
 _MARKED = 5
 _MAP = "The layout is computed, not geographic. Point at a bus or a branch for its name."
@@ -23,33 +24,39 @@ def report_page(result: Record) -> str:
     figures |= {label: figures[label].split()[0].rstrip(":") for label in ("load factor", "bound") if label in figures}
     remarks = [f"{label.capitalize()}: {facts[label]}." for label in _REMARKS if label in facts]
     remarks += [f"Warning: {warning}." for warning in result.warnings]
-    binding = binding_limits(result) if result.has_point else []
-    marked: list[Any] = result.causes or result.gap_places or binding
-    rings = (
-        "the causes" if result.causes else "the place of the gap" if result.gap_places else "the dearest binding limits"
-    )
-    causes = [{"cause": cause_text(cause), "share": cause["share"]} for cause in result.causes]
-    places = [{"place": element_name(place), "phantom_MVA": place["mva"]} for place in result.gap_places]
+    causes = [{"cause": cause_text(cause), "share": cause["share"]} for cause in named(result, result.causes)]
+    places = [{"place": element_name(place), "phantom_MVA": place["mva"]} for place in named(result, result.gap_places)]
     sections = [
-        Section(
-            "The grid", _MAP + f" Rings mark {rings}." * bool(marked), grid_map(result, marked[:_MARKED]), wide=True
-        ),
-        Section(
-            "Binding limits", "A multiplier is what one more unit of room is worth.", table(binding, _LISTED), wide=True
-        ),
         Section(
             "Why it is infeasible",
             "The limits and loads that carry the contradiction.",
             table(causes, _LISTED),
             wide=True,
         ),
+        *(schedule_sections(result) if result.periods else _snapshot_sections(result)),
         Section("Where the gap lies", f"Try next: {facts.get('try next')}.", table(places, _LISTED), wide=True),
-        Section("Voltages", "Magnitudes against their limits.", _voltages(result)),
-        Section("Branch loading", "At the fuller end.", _loadings(result)),
-        Section("Prices", "The worth of one more MW or MVAr of load.", _prices(result)),
         *solver_sections(result),
     ]
     return page(facts["case"], Verdict(result.status, result.message, figures, remarks), sections, result)
+
+
+def _snapshot_sections(result: Record) -> list[Section]:
+    binding = binding_limits(result) if result.has_point else []
+    marked: list[Any] = [place for place in result.causes or result.gap_places or binding if place["bus"] is not None]
+    rings = (
+        "the causes" if result.causes else "the place of the gap" if result.gap_places else "the dearest binding limits"
+    )
+    return [
+        Section(
+            "The grid", _MAP + f" Rings mark {rings}." * bool(marked), grid_map(result, marked[:_MARKED]), wide=True
+        ),
+        Section(
+            "Binding limits", "A multiplier is what one more unit of room is worth.", table(binding, _LISTED), wide=True
+        ),
+        Section("Voltages", "Magnitudes against their limits.", _voltages(result)),
+        Section("Branch loading", "At the fuller end.", _loadings(result)),
+        Section("Prices", "The worth of one more MW or MVAr of load.", _prices(result)),
+    ]
 
 
 def _by_bus(result: Record, label: str, key: str, style: str = "dots") -> Series:

@@ -12,8 +12,8 @@ from distopf.disk.files import decode, read_bytes, write_text
 from distopf.errors import InputError
 from distopf.output.matpower import solved_case_text
 from distopf.output.pandapower_results import write_results
-from distopf.output.planning import write_planning_tables
 from distopf.output.report import report_page
+from distopf.output.result_tables import write_tables
 from distopf.output.summary import summary
 from distopf.records.record import Record, record_from
 from distopf.records.state import State
@@ -36,19 +36,31 @@ class Result(Record):
         return json.dumps(self.to_dict(), allow_nan=False)
 
     def to_pandas(self) -> dict[str, Any]:
-        """The tables bus, gen, branch and dcline as DataFrames, indexed by bus number."""
+        """The tables bus, gen, branch and dcline as DataFrames, indexed by bus number.
+
+        Those of a schedule are indexed by the period's name first, and it has `storage` too.
+        """
         try:
             import pandas
         except ImportError:
             raise ImportError("Result.to_pandas needs pandas: pip install pandas") from None
         frames = {}
-        for name, index in _INDEX.items():
-            frame = pandas.DataFrame(getattr(self, name) or {column: [] for column in index}).set_index(index)
+        periods: list[Any] = self.periods
+        for name, index in (_INDEX | {"storage": ["bus"]} if periods else _INDEX).items():
+            rows = (
+                [{"period": own["name"]} | row for own in periods for row in own[name]]
+                if periods
+                else getattr(self, name)
+            )
+            index = ["period"] * bool(periods) + index
+            frame = pandas.DataFrame(rows or {column: [] for column in index}).set_index(index)
             frames[name] = frame.astype({column: float for column in frame if column not in _LABELS})
         return frames
 
     def to_pandapower(self, net: Any) -> None:
         """Fill the res_ tables of the net that was solved, as runopp would."""
+        if self.periods:
+            raise InputError("a net holds one period, and this is a schedule; to_pandas gives its tables")
         write_results(self, net)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -66,7 +78,9 @@ class Result(Record):
         elif not self.has_point:
             raise InputError(f"{path}: needs a result with an operating point")
         elif suffix != ".m":
-            write_planning_tables(self, path)
+            write_tables(self, path)
+        elif self.periods:
+            raise InputError(f"{path}: a solved case holds one period; write a schedule as .json, .xlsx or .csv")
         elif self._case is None:
             raise InputError(f"{path}: a solved case needs a result with an operating point, fresh from a solve")
         else:

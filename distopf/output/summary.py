@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from distopf.output.period_tables import earnings
 from distopf.output.planning import LIMITS, binding_limits, element_name, named
 from distopf.records.record import Record
-from distopf.wording import counted, percent
+from distopf.wording import counted, percent, some_of
 
 Line = tuple[str, str]
 
@@ -19,6 +20,7 @@ def summary(result: Record) -> list[Line]:
         ("status", f"{result.status}: {result.message}"),
         *_figures(result),
         *_margin(result),
+        *_horizon(result),
         *_causes(result),
         *_gap(result),
         *_merging(result),
@@ -58,6 +60,19 @@ def _margin(result: Record) -> Iterator[Line]:
         yield "binding", ", ".join(listed) + f", and {len(binding) - _LISTED} more" * (len(binding) > _LISTED)
 
 
+def _horizon(result: Record) -> Iterator[Line]:
+    if not result.periods:
+        return
+    held = ", ".join(counted(len(result.terms[f"{noun}s"]), noun) for noun in ("ramp", "store"))
+    hours = sum(period["hours"] for period in result.periods)
+    yield "horizon", f"{counted(len(result.periods), 'period')}, {hours:g} h; {held}"
+    earned = [store["earned"] for store in earnings(result)]
+    if earned and None not in earned:
+        yield "stores earn", f"{sum(earned):,.2f} at their buses' prices"
+    if blamed := sorted({cause["period"] for cause in result.causes}):
+        yield "to blame", "period " + some_of([f"{number} '{result.periods[number - 1]['name']}'" for number in blamed])
+
+
 def _causes(result: Record) -> Iterator[Line]:
     for number, cause in enumerate(named(result, result.causes[:_LISTED])):
         yield "" if number else "causes", f"{cause_text(cause)}, {cause['share']:.0%}"
@@ -65,7 +80,8 @@ def _causes(result: Record) -> Iterator[Line]:
 
 def cause_text(cause: Mapping[str, Any]) -> str:
     """Such as "the rating of branch 3, from bus 1 to 2 (60 MVA)", with the names that `named` adds."""
-    title, unit = LIMITS[cause["limit"]]
+    title, unit = LIMITS.get(cause["limit"], (cause["limit"].replace("_", " "), ""))
+    unit = cause.get("unit", unit)
     value = "" if cause["value"] is None else f" ({cause['value']:.6g} {unit})"
     return f"the {title} of {element_name(cause)}{value}"
 

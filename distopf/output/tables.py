@@ -1,10 +1,12 @@
 """A point and its prices as rows in MATPOWER's units and the case's own order."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from distopf.cases.case import Case
 from distopf.cases.checks import in_service
 from distopf.cases.elements import row_names
 from distopf.columns import DcLine
@@ -13,7 +15,10 @@ from distopf.model.lifted import Model
 from distopf.model.prices import Prices
 from distopf.model.study import Study
 from distopf.proof.feasibility import OperatingPoint, branch_flows, loadings
+from distopf.proof.listed_limits import listed_limits
+from distopf.proof.multipliers import Certificate
 from distopf.proof.stored import NUMBER_COLUMNS, arriving, repeated_columns
+from distopf.records.rows import LimitRow
 
 Columns = dict[str, Any]
 
@@ -31,6 +36,10 @@ class PointTables:
         bus, variable, end, branch = (np.full(count, np.nan) for count in counts)
         self.point = point or OperatingPoint(bus, bus, variable)
         self.prices = prices or Prices(bus * (1 + 1j), bus, variable, end, branch)
+
+    def all(self, duals: Certificate | None, weights: dict[int, float] | None) -> dict[str, Any]:
+        price = duals.price if duals else None
+        return {"bus": self.bus(price), "gen": self.gen(), "branch": self.branch(weights), "dcline": self.dcline()}
 
     def bus(self, dual_price: Complexes | None) -> list[Any]:
         """The certificate's prices stand in where there are no local ones."""
@@ -86,15 +95,71 @@ class PointTables:
         return spread
 
     def _rows(self, table: str, values: Columns) -> list[Any]:
-        repeated = repeated_columns(self.case, table)
-        lists = {key: repeated[key] for key in NUMBER_COLUMNS[table]}
-        lists |= {key: list(map(finite, column.tolist())) for key, column in values.items()}
-        lists |= repeated
-        if names := row_names(self.case, table):
-            lists["name"] = names
-        if origins := self.case._origins.get(table):
-            lists["element"], lists["index"] = map(list, zip(*origins, strict=True))
-        return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
+        return _rows_of(self.case, table, values)
+
+
+class _CopyTables(PointTables):
+    """The tables of copies that lie side by side. Each gives a list of rows for every copy."""
+
+    def __init__(
+        self, model: Model, cases: Sequence[Case], point: OperatingPoint | None, prices: Prices | None
+    ) -> None:
+        super().__init__(Study.of(model.grid.case, model), model, point, prices)
+        self.cases = cases
+
+    def _rows(self, table: str, values: Columns) -> list[Any]:
+        grid = self.model.grid
+        tables = []
+        for copy, case in enumerate(self.cases):
+            rows = copy * grid.rows_per_copy(table) + np.arange(len(getattr(case, table)))
+            own = {name: column[rows] for name, column in values.items()}
+            own |= {
+                name: own[name] / (grid.weights[copy] or np.nan) for name in own if name.startswith(("lam_", "mu_"))
+            }
+            tables.append(_rows_of(case, table, own))
+        return tables
+
+
+def point_tables(
+    study: Study,
+    model: Model,
+    point: OperatingPoint | None,
+    prices: Prices | None,
+    duals: Certificate | None,
+    weights: dict[int, float] | None = None,
+) -> dict[str, Any]:
+    """A result's `bus`, `gen`, `branch`, `dcline` and `limits`. `weights` are the Laplacian loop's."""
+    found = PointTables(study, model, point, prices).all(duals, weights)
+    return found | {"limits": _limits(model, point, prices, duals)[0]}
+
+
+def copy_tables(
+    model: Model, cases: Sequence[Case], point: OperatingPoint | None, prices: Prices | None, duals: Certificate | None
+) -> list[dict[str, Any]]:
+    """The same for each of the first copies of a grid, which `cases` name. Their prices are for one hour."""
+    found = _CopyTables(model, cases, point, prices).all(duals, None) | {"limits": _limits(model, point, prices, duals)}
+    return [{table: copies[copy] for table, copies in found.items()} for copy in range(len(cases))]
+
+
+def _limits(
+    model: Model, point: OperatingPoint | None, prices: Prices | None, duals: Certificate | None
+) -> list[list[LimitRow]]:
+    if point is None:
+        return [[] for _ in model.grid.copies]
+    fits = duals and len(duals.limit) == len(model.limits.keys)  # not a merged network's, for the one as read
+    return listed_limits(model, point, prices.limit if prices else duals.limit if duals and fits else None)
+
+
+def _rows_of(case: Case, table: str, values: Columns) -> list[Any]:
+    repeated = repeated_columns(case, table)
+    lists = {key: repeated[key] for key in NUMBER_COLUMNS[table]}
+    lists |= {key: np.where(np.isfinite(column), column, np.array(None)).tolist() for key, column in values.items()}
+    lists |= repeated
+    if names := row_names(case, table):
+        lists["name"] = names
+    if origins := case._origins.get(table):
+        lists["element"], lists["index"] = map(list, zip(*origins, strict=True))
+    return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
 
 
 def finite(value: float | None) -> float | None:

@@ -13,6 +13,20 @@ def _inside(field: str, *names: str) -> tuple[str, ...]:
     return tuple(f"{field}.{name}" for name in names)
 
 
+_IN_TABLES = (
+    *_inside("bus", "id", "in_service", "vm", "va", "vmin", "vmax", *LABELS),
+    *_inside("gen", "bus", "in_service", "pg", "qg", *LABELS),
+    *_inside("branch", "from", "to", "in_service", "pf", "qf", "pt", "qt", "rate", "loading", *LABELS),
+    *_inside("dcline", "from", "to", "in_service", "pf", "pt", "qf", "qt", *LABELS),
+    *_inside("limits", "name", "value", "min", "max"),
+)
+_PRICES = (
+    *_inside("bus", "lam_p", "lam_q", "mu_vmin", "mu_vmax"),
+    *_inside("gen", "mu_pmin", "mu_pmax", "mu_qmin", "mu_qmax"),
+    *_inside("branch", "mu_sf", "mu_st", "mu_angmin", "mu_angmax", "weight"),
+    *_inside("dcline", "mu_pmin", "mu_pmax", "mu_qminf", "mu_qmaxf", "mu_qmint", "mu_qmaxt"),
+    "limits.price",
+)
 CHECKED = (
     *("format_version", "command", "status", "message", "certificate"),
     *("lower_bound", "objective", "gap", "max_violation", "load_factor", "load_factor_bound"),
@@ -23,19 +37,18 @@ CHECKED = (
     *_inside("outage", "element", "row"),
     *_inside("scenario", "factor", "pd", "qd"),
     *_inside("merged", "below", "bounded", "buses", "branches", "groups", "kept_branches"),
-    *_inside("bus", "id", "in_service", "vm", "va", "vmin", "vmax", *LABELS),
-    *_inside("gen", "bus", "in_service", "pg", "qg", *LABELS),
-    *_inside("branch", "from", "to", "in_service", "pf", "qf", "pt", "qt", "rate", "loading", *LABELS),
-    *_inside("dcline", "from", "to", "in_service", "pf", "pt", "qf", "qt", *LABELS),
-    *_inside("causes", "element", "row", "bus", "to_bus", "limit", "value"),
-    *_inside("gap_places", "element", "row", "bus", "to_bus"),
+    *_IN_TABLES,
+    *_inside("periods", "name", "hours", "objective", *_IN_TABLES),
+    *_inside("periods.storage", "name", "bus", "charge", "discharge", "energy", "p", "q"),
+    "terms",
+    *_inside("causes", "element", "row", "bus", "to_bus", "limit", "value", "unit", "name", "period"),
+    *_inside("gap_limits", "element", "row", "bus", "to_bus", "limit", "value", "unit", "name", "period"),
+    *_inside("gap_places", "element", "row", "bus", "to_bus", "period"),
 )
 UNCHECKED = (
-    *_inside("bus", "lam_p", "lam_q", "mu_vmin", "mu_vmax"),
-    *_inside("gen", "mu_pmin", "mu_pmax", "mu_qmin", "mu_qmax"),
-    *_inside("branch", "mu_sf", "mu_st", "mu_angmin", "mu_angmax", "weight"),
-    *_inside("dcline", "mu_pmin", "mu_pmax", "mu_qminf", "mu_qmaxf", "mu_qmint", "mu_qmaxt"),
-    *("causes.share", "gap_places.mva", "case.name", "scenario.name", "warnings"),
+    *_PRICES,
+    *_inside("periods", *_PRICES, "storage.earned"),
+    *("causes.share", "gap_limits.eased", "eased", "gap_places.mva", "case.name", "scenario.name", "warnings"),
     *_inside("options", "weights", "recovery", "backend", "metric", "tighten", "effort", "max_clique", "tol"),
     *("relaxation_value", "point_source", "max_clique", "rounds", "admm_iterations", "seconds"),
     *("round_history", "history", "statistics", "versions"),

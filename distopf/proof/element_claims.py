@@ -5,13 +5,18 @@ from collections.abc import Mapping, Sequence
 from enum import IntEnum
 from typing import Any
 
+import numpy as np
+
 from distopf.cases.case import Case, names_of
 from distopf.cases.checks import in_service
 from distopf.columns import Branch, Bus, DcLine, Gen
 from distopf.model.families.operating_charts import looks_like_load
+from distopf.model.grid import Grid
+from distopf.model.lifted import Model
+from distopf.model.named_limits import place_of, sides_of
 from distopf.proof.stored import NUMBER_COLUMNS
 from distopf.proof.verification import Check
-from distopf.records.rows import Cause, GapPlace
+from distopf.records.rows import GapPlace, Place, PlacedLimit
 
 # The limits that a cause can name, each with the column of its value if it has one.
 LIMIT_COLUMNS: dict[str, dict[str, IntEnum | None]] = {
@@ -29,22 +34,25 @@ LIMIT_COLUMNS: dict[str, dict[str, IntEnum | None]] = {
 LABELS = ("name", "element", "index")
 
 
-def check_causes(case: Case, causes: Sequence[Cause]) -> Check:
-    """Their shares, and so their ranking, are not checked."""
+def check_causes(model: Model, causes: Sequence[PlacedLimit], noun: str = "cause") -> Check:
+    """Also for the limits on which a gap hangs. Their shares, and so their ranking, are not checked."""
     seen = set()
     for number, cause in enumerate(causes, 1):
-        key = (cause["element"], cause["row"], cause["limit"])
-        if not (is_element(case, cause) and _is_limit(case, cause)):
-            return Check("causes", False, f"cause {number} is not a limit of the case, with its buses and value")
+        key = (cause["element"], cause["row"], cause["limit"], cause.get("period"))
+        case = _case_of(model.grid, cause)
+        is_in_table = case and "unit" not in cause and is_element(case, cause) and _is_limit(case, cause)
+        if not (is_in_table or _is_stated(model, cause)):
+            return Check(f"{noun}s", False, f"{noun} {number} is not a limit of the case, with its buses and value")
         if key in seen:
-            return Check("causes", False, f"cause {number} is listed twice")
+            return Check(f"{noun}s", False, f"{noun} {number} is listed twice")
         seen.add(key)
-    return Check("causes", True, "their elements, buses, limits and values are the case's")
+    return Check(f"{noun}s", True, "their elements, buses, limits and values are the case's")
 
 
-def check_gap_places(case: Case, places: Sequence[GapPlace]) -> Check:
+def check_gap_places(grid: Grid, places: Sequence[GapPlace]) -> Check:
     for number, place in enumerate(places, 1):
-        if place["element"] not in ("bus", "branch") or not is_element(case, place):
+        case = _case_of(grid, place)
+        if place["element"] not in ("bus", "branch") or not case or not is_element(case, place):
             return Check("gap places", False, f"place {number} is not a bus or a branch of the case")
     return Check("gap places", True, "their buses and branches are the case's")
 
@@ -53,13 +61,36 @@ def is_element(case: Case, named: Mapping[str, Any]) -> bool:
     """Whether `element` and `row` name something in service, and `bus` and `to_bus` are its buses."""
     table = named["element"]
     row = int(named["row"]) - 1
-    if table not in NUMBER_COLUMNS or not (0 <= row < len(getattr(case, table)) and in_service(case, table)[row]):
+    if (
+        "name" in named
+        or table not in NUMBER_COLUMNS
+        or not (0 <= row < len(getattr(case, table)) and in_service(case, table)[row])
+    ):
         return False
     buses = getattr(case, table)[row, list(NUMBER_COLUMNS[table].values())].tolist()
     return [named["bus"], named["to_bus"]] == [*buses, None][:2]
 
 
-def _is_limit(case: Case, cause: Cause) -> bool:
+def _case_of(grid: Grid, place: Place) -> Case | None:
+    """The copy that a place is in."""
+    if ("period" in place) != (grid.copy_is == "period") or place.get("period", 1) > len(grid.copies):
+        return None
+    return grid.copies[place.get("period", 1) - 1]
+
+
+def _is_stated(model: Model, cause: PlacedLimit) -> bool:
+    """Whether it is a limit that a family states with a value of its own, as a ramp or a store's capacity is."""
+    stated = {name: value for name, value in cause.items() if name not in ("share", "eased")}
+    for meaning, rows in model.meanings:
+        if meaning and meaning.scale is not None and meaning.element == cause["element"]:
+            row = (cause.get("period", 1) - 1) * model.grid.elements_per_copy(meaning) + cause["row"] - 1
+            for _, named in sides_of(meaning, rows):
+                if any(place_of(model.grid, named, i) == stated for i in np.flatnonzero(named.rows == row).tolist()):
+                    return True
+    return False
+
+
+def _is_limit(case: Case, cause: PlacedLimit) -> bool:
     columns = LIMIT_COLUMNS[cause["element"]]
     limit = cause["limit"]
     if limit not in columns:
@@ -80,7 +111,15 @@ def _is_limit(case: Case, cause: Cause) -> bool:
     return bool(is_set and cause["value"] == values[column])
 
 
-def compare_labels(case: Case, tables: Mapping[str, Any]) -> dict[str, bool | None]:
+def compare_labels(labelled: Sequence[tuple[Case, Mapping[str, Any]]]) -> dict[str, bool | None]:
+    """Over several sets of tables, each with its case. One that disagrees decides."""
+    agree: dict[str, bool | None] = {}
+    for case, tables in labelled:
+        agree |= {column: own for column, own in _compared(case, tables).items() if agree.get(column) is not False}
+    return agree
+
+
+def _compared(case: Case, tables: Mapping[str, Any]) -> dict[str, bool | None]:
     """For each column such as bus.name that the tables have: whether it is the case's, or None if that has none."""
     agree: dict[str, bool | None] = {}
     for table in NUMBER_COLUMNS:

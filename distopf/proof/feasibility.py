@@ -1,4 +1,4 @@
-"""The AC equations and every limit, recomputed from a point's voltages."""
+"""The AC equations, recomputed from a point's voltages."""
 
 from dataclasses import dataclass
 
@@ -63,31 +63,6 @@ def branch_angles(net: Network, point: OperatingPoint) -> Floats:
     return across - 2 * np.pi * np.round((across - centre) / (2 * np.pi))
 
 
-def violations(net: Network, dispatch: Dispatch, point: OperatingPoint) -> dict[str, float]:
-    """The worst violation of each family of constraints."""
-    return {name: float(sizes.max(initial=0.0)) for name, sizes in excesses(net, dispatch, point).items()}
-
-
-def excesses(net: Network, dispatch: Dispatch, point: OperatingPoint) -> dict[str, Floats]:
-    """By family, how far each constraint is violated, or 0. What is not a number counts as infinite."""
-    with np.errstate(all="ignore"):
-        V = point.voltages
-        u = dispatch.settled(point.u)
-        flows = abs(np.concatenate(branch_flows(net, dispatch, point)))
-        currents = flows / abs(point.vm[np.r_[net.f, net.t]])
-        side = dispatch.limits
-        found = {
-            "power balance": abs(power_surplus(net, dispatch, point)),
-            "voltage limits": _outside(point.vm, net.vmin, net.vmax),
-            "generator limits": np.r_[
-                _outside(u, dispatch.lo, dispatch.hi), _outside(side.matrix @ u, side.lo, side.hi)
-            ],
-            "flow limits": np.r_[flows - np.tile(net.rate, 2), (currents - net.current)[np.isfinite(net.current)]],
-            "angle limits": _outside(branch_angles(net, point), net.amin, net.amax),
-            "zero-impedance voltages": abs(V[net.f] - net.tap * V[net.t])[net.ties],
-        }
-    return {name: np.where(np.isnan(values), np.inf, values).clip(0) for name, values in found.items()}
-
-
-def _outside(values: Floats, lo: Floats, hi: Floats) -> Floats:
+def outside(values: Floats, lo: Floats | float, hi: Floats | float) -> Floats:
+    """How far each is beyond its range; negative inside it."""
     return np.maximum(lo - values, values - hi)

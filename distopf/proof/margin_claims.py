@@ -1,23 +1,24 @@
 """Checking both ends of a load margin."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from distopf.cases.case import Case
 from distopf.cases.checks import LARGEST, check_case
 from distopf.model.lifted import build_model
 from distopf.model.margin import factor_bound, margin_model
-from distopf.model.study import with_flow_limit
-from distopf.options import Options, make_options
+from distopf.model.study import Study, with_flow_limit
+from distopf.options import Options
+from distopf.proof.audit import Audit
 from distopf.proof.multipliers import Certificate
 from distopf.proof.narrowing import Unproved, prove
 from distopf.proof.point_claims import check_point, check_tables
 from distopf.proof.tolerances import AGREEMENT
 from distopf.proof.verdict import claims_nothing, margin_gap, margin_message, margin_status
 from distopf.proof.verification import Check
-from distopf.records.record import Record
 
 _NOT_TAKEN = ("objective", "merge_below", "polish")
 
@@ -46,18 +47,12 @@ def proved_ceiling(case: Case, tighten: bool, stages: Iterable[dict[str, Any]]) 
     return Ceiling(ceiling, none_at_all)
 
 
-@dataclass
-class MarginAudit:
+class MarginAudit(Audit):
     """The claims of `margin`."""
 
-    case: Case
-    name: str
-    result: Record
-    asked: Mapping[str, float]
-
-    @property
-    def options(self) -> Options:
-        return replace(make_options(self.result.options), feasibility_tol=Options.feasibility_tol)
+    @cached_property
+    def study(self) -> Study:
+        return Study.of(self.case, margin_model(with_flow_limit(self.case, self.options.flow_limit), False))
 
     def checks(self) -> Iterator[Check]:
         result = self.result
@@ -65,7 +60,7 @@ class MarginAudit:
         tables = check_tables(self.case, result.to_dict(), result.load_factor is not None)
         yield tables
         if result.load_factor is not None and tables.holds:
-            yield from self._point(result.load_factor)
+            yield from self._point_at(result.load_factor)
         if result.load_factor_bound is not None or result.status == "infeasible":
             ceiling, proved = self._ceiling()
             yield ceiling
@@ -88,7 +83,7 @@ class MarginAudit:
             parts.append(f"it has no operating point at more than {result.load_factor_bound:.9g} times its loads")
         return f"for {self.name}, {', and '.join(parts)}."
 
-    def _point(self, factor: float) -> Iterator[Check]:
+    def _point_at(self, factor: float) -> Iterator[Check]:
         case = with_flow_limit(self.case.scale_loads(factor), self.options.flow_limit)
         check_case(case)
         result = self.result

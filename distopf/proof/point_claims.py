@@ -9,7 +9,9 @@ from distopf.cases.case import Case
 from distopf.model.arrays import Kind
 from distopf.model.lifted import Model
 from distopf.options import Options
-from distopf.proof.feasibility import OperatingPoint, branch_flows, loadings, violations
+from distopf.proof.family_checks import violations
+from distopf.proof.feasibility import OperatingPoint, branch_flows, loadings
+from distopf.proof.listed_limits import check_listed_limits
 from distopf.proof.stored import SOLUTION_COLUMNS, Columns, arriving, columns_of_result, point_from, repeated_columns
 from distopf.proof.tolerances import AGREEMENT, Allowances, allowances, broken, under_ceilings
 from distopf.proof.verification import Check
@@ -19,6 +21,8 @@ Tables = Mapping[str, Any]  # the rows of bus, gen, branch and dcline, as a resu
 
 def check_tables(case: Case, tables: Tables, has_point: bool) -> Check:
     """What the tables repeat is the case's. Idle rows hold zeros, and without a point there are no values at all."""
+    if tables.get("limits") and not has_point:
+        return Check("tables", False, "limits are listed with values, though there is no point")
     for table, solution in SOLUTION_COLUMNS.items():
         rows = tables.get(table, ())
         for key, expected in repeated_columns(case, table).items():
@@ -42,6 +46,8 @@ def check_point(
     base = model.network.base
     yield check_feasibility(model, point, allowances(under_ceilings(options, asked), base), allowances(options, base))
     yield from check_listing(case, model, point, tables, max_violation)
+    if limits := check_listed_limits(model, point, tables.get("limits", ())):
+        yield limits
 
 
 def check_objective(claimed: float, cost: float, unit: float) -> Check:
@@ -52,7 +58,7 @@ def check_objective(claimed: float, cost: float, unit: float) -> Check:
 def check_feasibility(model: Model, point: OperatingPoint, allowed: Allowances, stated: Allowances) -> Check:
     """`stated` is what the result allows itself."""
     failing = broken(model, point, allowed)
-    found = failing or violations(model.network, model.dispatch, point)
+    found = failing or violations(model, point)
     worst = max(found, key=found.__getitem__)
     detail = f"the worst violation is {found[worst]:.2g} p.u., of {worst}"
     if worst in allowed:
@@ -72,7 +78,7 @@ def check_listing(
     # Angles went through degrees, and a last digit of an angle times a large admittance is a small power.
     slack = 1e-9 + 1e-14 * abs(net.series).max(initial=0.0)
     stated = np.nan if max_violation is None else max_violation
-    worst = max(violations(net, dispatch, point).values())
+    worst = max(violations(model, point).values())
     yield Check("max violation", bool(abs(worst - stated) <= slack), f"{stated:.2g} is stated, and it is {worst:.2g}")
 
     by_end = [columns["branch", "p" + end] + 1j * columns["branch", "q" + end] for end in "ft"]

@@ -33,7 +33,7 @@ def check_figures(result: Record) -> Check:
         result.max_violation is not None and not has_point,
         result.certificate is not None and not (has_bound or status == "infeasible"),
         result.causes and status != "infeasible",
-        result.gap_places and not has_point,
+        (result.gap_places or result.gap_limits or result.eased) and not has_point,
     ]
     if any(stray):
         return Check("status", False, f"'{status}' from '{result.command}' does not go with the figures given")

@@ -29,6 +29,8 @@ NUMBER_COLUMNS: dict[str, dict[str, int]] = {
 _DISPATCH = {
     Kind.PG: ("gen", "pg"), Kind.QG: ("gen", "qg"),
     Kind.DC_P: ("dcline", "pf"), Kind.DC_QF: ("dcline", "qf"), Kind.DC_QT: ("dcline", "qt"),
+    Kind.CHARGE: ("storage", "charge"), Kind.DISCHARGE: ("storage", "discharge"),
+    Kind.STORE_Q: ("storage", "qc"), Kind.ENERGY: ("storage", "energy"),
 }  # fmt: skip
 
 Columns = Mapping[tuple[str, str], Floats]
@@ -49,11 +51,8 @@ def repeated_columns(case: Case, table: str) -> dict[str, list[Any]]:
 
 def columns_of_result(tables: Mapping[str, Any]) -> Columns:
     """The columns of the solution, by table and key. A null is NaN."""
-    return {
-        (name, key): np.array([row[key] for row in tables.get(name, ())], float)
-        for name, keys in SOLUTION_COLUMNS.items()
-        for key in keys
-    }
+    wanted = {(name, key) for name, keys in SOLUTION_COLUMNS.items() for key in keys} | set(_DISPATCH.values())
+    return {(name, key): np.array([row[key] for row in tables.get(name, ())], float) for name, key in wanted}
 
 
 def columns_of_case(case: Case) -> Columns:
@@ -75,7 +74,8 @@ def point_from(model: Model, columns: Columns) -> OperatingPoint:
     dispatch = model.dispatch
     u = np.zeros(len(dispatch.keys))
     for kind, source in _DISPATCH.items():
-        u[dispatch.of(kind)] = columns[source][dispatch.rows(kind)] / net.base
+        if len(own := dispatch.of(kind)):
+            u[own] = columns[source][dispatch.rows(kind)] / net.base
     degrees = np.fmod(columns["bus", "va"][net.bus_rows], 360)  # exact, where the radians of many turns are not
     point = OperatingPoint(columns["bus", "vm"][net.bus_rows], np.deg2rad(degrees), u)
     # Voltages do not fix the flow through a zero impedance, so that alone is taken from the branch table.

@@ -9,7 +9,8 @@ import numpy as np
 from distopf.model.arrays import Complexes
 from distopf.model.lifted import Model
 from distopf.options import Options
-from distopf.proof.feasibility import OperatingPoint, excesses, power_surplus, violations
+from distopf.proof.family_checks import CHECKS, excesses, violations
+from distopf.proof.feasibility import OperatingPoint, power_surplus
 
 AGREEMENT = 1e-9  # relative: two machines' rounding of the same sums
 # The loosest tolerances that a result may set for itself. The last three are the Laplacian loop's defaults.
@@ -17,6 +18,8 @@ CEILINGS = {"feasibility_tol": 1e-4, "injection_tol": 1.0, "flow_tol": 1.0, "vol
 # On a feeder every load can be under 1 MVA, so the violations must not add up to much of the load either.
 _UNSERVED_SHARE = 0.05  # of the loads and the outputs together
 _UNMADE_SHARE = 0.005  # the same for active power that nothing generates, which lowers the cost in proportion
+
+_NOT_ON_OUTPUTS = {"flow limits", "voltage limits", "angle limits", "zero-impedance voltages"}
 
 Allowances = dict[str, float]
 
@@ -28,9 +31,7 @@ def allowances(options: Options, base: float) -> Allowances:
         power = options.injection_tol / base
         flow = options.flow_tol / base
         voltage = options.voltage_tol
-    return {
-        "power balance": power,
-        "generator limits": power,
+    return dict.fromkeys(["power balance", *CHECKS], power) | {
         "flow limits": flow,
         "voltage limits": voltage,
         "angle limits": voltage,
@@ -47,7 +48,7 @@ def under_ceilings(options: Options, asked: Mapping[str, float]) -> Options:
 
 def broken(model: Model, point: OperatingPoint, allowed: Allowances) -> dict[str, float]:
     """The families that the point violates by more than is allowed, with the violations."""
-    found = violations(model.network, model.dispatch, point)
+    found = violations(model, point)
     failing = {name: worst for name, worst in found.items() if not worst <= allowed[name]}
     return failing or _too_much_in_all(model, point)
 
@@ -57,7 +58,7 @@ def _too_much_in_all(model: Model, point: OperatingPoint) -> dict[str, float]:
     net = model.network
     dispatch = model.dispatch
     mismatch = power_surplus(net, dispatch, point)
-    excess = excesses(net, dispatch, point)
+    excess = excesses(model, point)
     moved = np.r_[model.demand, dispatch.injection @ point.u]
     most = _UNSERVED_SHARE * abs(moved).sum() + _floor(model.demand)
     active = abs(moved.real).sum()
@@ -66,7 +67,10 @@ def _too_much_in_all(model: Model, point: OperatingPoint) -> dict[str, float]:
         "the balance of the whole network": (abs(mismatch).sum(), most),
         "the active balance of the whole network": (abs(mismatch.real).sum(), _UNSERVED_SHARE * active + floor),
         "the need for generation in all": (-mismatch.real.sum(), _UNMADE_SHARE * active + floor),
-        "all generator limits together": (excess["generator limits"].sum(), most),
+        "all generator limits together": (
+            sum(excess[name].sum() for name in CHECKS if name not in _NOT_ON_OUTPUTS),
+            most,
+        ),
         "all flow limits together": (excess["flow limits"].sum(), most),
     }
     return {name: float(total) for name, (total, allowed) in sums.items() if not total <= allowed}

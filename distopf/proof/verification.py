@@ -27,6 +27,9 @@ class Verification:
     def ok(self) -> bool:
         return all(check.holds for check in self.checks)
 
+    def with_check(self, check: Check) -> "Verification":
+        return Verification((*self.checks, check), self.conclusion if check.holds else "", self.unchecked)
+
     def __bool__(self) -> bool:
         return self.ok
 

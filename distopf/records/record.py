@@ -4,7 +4,20 @@ from dataclasses import KW_ONLY, MISSING, dataclass, field, fields
 from typing import Any, Literal, TypeVar
 
 from distopf.errors import InputError
-from distopf.records.rows import BranchRow, BusRow, Cause, DcLineRow, GapPlace, GenRow, Outage, Scenario
+from distopf.records.rows import (
+    BranchRow,
+    BusRow,
+    Cause,
+    DcLineRow,
+    Eased,
+    GapLimit,
+    GapPlace,
+    GenRow,
+    LimitRow,
+    Outage,
+    PeriodRow,
+    Scenario,
+)
 from distopf.records.strict import check_result
 
 FORMAT_VERSION = 3  # what a later version added has a default, so an earlier one needs no migration
@@ -46,11 +59,16 @@ class Record:
     _: KW_ONLY
     max_clique: int | None = None
     gap_places: list[GapPlace] = field(default_factory=list)
+    gap_limits: list[GapLimit] = field(default_factory=list)
+    eased: Eased | None = None
     causes: list[Cause] = field(default_factory=list)
     outage: Outage | None = None
     scenario: Scenario | None = None
     load_factor: float | None = None
     load_factor_bound: float | None = None
+    terms: dict[str, Any] = field(default_factory=dict)
+    limits: list[LimitRow] = field(default_factory=list)
+    periods: list[PeriodRow] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(Record)}

@@ -90,6 +90,18 @@ class Cause(PlacedLimit):
     share: float
 
 
+class GapLimit(PlacedLimit):
+    eased: float  # a value at which the gap is smaller
+
+
+class Eased(TypedDict):
+    """Of the case with its gap's limits eased. It is a guide, and no claim about the case."""
+
+    objective: Figure
+    lower_bound: Figure
+    gap: Figure
+
+
 class LimitRow(TypedDict):
     """One of the user's own limits."""
 
@@ -98,6 +110,29 @@ class LimitRow(TypedDict):
     min: Figure
     max: Figure
     price: Figure
+
+
+class StoreRow(TypedDict):
+    name: str
+    bus: int
+    charge: Figure  # MW
+    discharge: Figure
+    energy: Figure  # MWh at the period's end
+    p: Figure  # all that it draws from its bus, with its losses
+    q: Figure
+    earned: Figure  # in the period, at its bus's price
+
+
+class PeriodRow(TypedDict):
+    name: str
+    hours: float
+    objective: Figure  # over its hours
+    bus: list[BusRow]
+    gen: list[GenRow]
+    branch: list[BranchRow]
+    dcline: list[DcLineRow]
+    limits: list[LimitRow]
+    storage: list[StoreRow]
 
 
 class Outage(TypedDict):

@@ -36,13 +36,20 @@ def parse(text: str, name: str) -> Any:
         raise InputError(f"{name}: {reason}") from None
 
 
+class UnknownField(InputError):
+    """A result says something that distopf never would, and so cannot check."""
+
+
 def check_result(stored: Mapping[str, Any], name: str) -> None:
     """Raises InputError unless this is strict JSON that the schema allows."""
     try:
         plain = _plain(stored, ())
         if not _validator().is_valid(plain):
             error = next(_validator().iter_errors(plain))
-            raise _Refused(tuple(error.instance_path), ascii(error.message)[1:-1][:_LONGEST_REASON])
+            reason = _Refused(tuple(error.instance_path), ascii(error.message)[1:-1][:_LONGEST_REASON])
+            if error.schema_path[-1] == "additionalProperties":
+                raise UnknownField(f"{name}: not a valid distopf result: {reason}")
+            raise reason
     except _Refused as reason:
         raise InputError(f"{name}: not a valid distopf result: {reason}") from None
 

@@ -1,7 +1,7 @@
 """From starting points to the best one that passes the independent check."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import NamedTuple
 
@@ -10,8 +10,10 @@ import numpy as np
 from distopf.engine.monitor import Monitor
 from distopf.model.lifted import Model
 from distopf.model.prices import Prices
+from distopf.model.shapes import Choice
 from distopf.options import Options
-from distopf.proof.feasibility import OperatingPoint, flat_point, violations
+from distopf.proof.family_checks import violations
+from distopf.proof.feasibility import OperatingPoint, flat_point
 from distopf.proof.gap import relative_gap, within_delta
 from distopf.proof.tolerances import allowances, broken
 
@@ -41,10 +43,17 @@ class Candidate:
 def checked(
     model: Model, point: OperatingPoint, source: str, options: Options, prices: Prices | None = None
 ) -> Candidate | None:
-    found = violations(model.network, model.dispatch, point)
+    found = violations(model, point)
     if broken(model, point, allowances(options, model.network.base)):
         return None
     return Candidate(point, model.dispatch.cost(point.u), max(found.values()), source, prices)
+
+
+def with_choices_made(model: Model, point: OperatingPoint) -> OperatingPoint:
+    """The nearest point that meets the constraints which the relaxation leaves out. It still needs its check."""
+    for choice, _ in model.of_shape(Choice):
+        point = replace(point, u=choice.made(point.u))
+    return point
 
 
 def cheaper(best: Candidate | None, other: Candidate | None) -> Candidate | None:
@@ -85,6 +94,7 @@ def polish_from(
         polisher = Polisher(model, lambda: monitor.remaining() <= 0)
         for start in starts:
             point, prices = polisher.polish(start.point, start.near)
+            point = with_choices_made(model, point)
             best = cheaper(best, checked(model, point, f"polish from {start.source}", options, prices))
             monitor.report("polish", bound, relative_gap(best.objective, bound) if best else None)
             if best and within_delta(best.objective, bound, options.delta, model.dispatch.unit):

@@ -1,7 +1,6 @@
 """A local optimum of the AC problem, by Ipopt, in polar voltages."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import casadi
@@ -75,8 +74,6 @@ class Polisher:
                 bounds = bounds | {name: bounds[name].copy() for name in ("lbx", "ubx")}
                 choice.fix(point.u, bounds["lbx"][first:], bounds["ubx"][first:])
                 point, prices = self._solve(point, True, bounds)
-        for choice, _ in self.model.of_shape(Choice):
-            point = replace(point, u=choice.made(point.u))
         return point, prices
 
     def _solve(self, start: OperatingPoint, near: bool, bounds: dict[str, Floats]) -> tuple[OperatingPoint, Prices]:

@@ -13,6 +13,7 @@ from distopf.solvers.cliques.cover import Cover, capped_cover, whole_cover
 from distopf.solvers.cliques.joints import side_by_side
 from distopf.solvers.cliques.tree import CliqueTree, clique_tree
 from distopf.solvers.cliques.work import factor_entries, front_width
+from distopf.wording import counted
 
 CAPS = (96, 80, 64, 56, 48, 40, 32, 24, 16, 12, 8)  # sizes to which blocks are padded anyway
 
@@ -108,4 +109,19 @@ def check_memory(name: str, cover: Cover, available: float) -> None:
         raise InputError(
             f"{name} needs about {needed / 1e9:.1f} GB of memory even without its larger cliques, and "
             f"{max(available, 0) / 1e9:.1f} GB is available; spread it over several machines with --address"
+        )
+
+
+def check_copies_fit(model: Model, copies: int, noun: str, workers: int | None, address: str | None) -> None:
+    """From one copy's model, before anything large is built. On a cluster, this machine still holds the whole model."""
+    cover = cover_under(model, network_tree(model), CAPS[-1])
+    each = _BYTES_PER_ENTRY * (cover.sizes**2).sum() / 2 if address else memory_needed(cover) - _LIBRARIES
+    available = memory_for_cliques(None if address else workers, None)
+    if (needed := _LIBRARIES + copies * each) > available:
+        fitting = max(int((available - _LIBRARIES) / each), 0)
+        remedy = "give this machine more" if address else "spread them over several machines with --address"
+        raise InputError(
+            f"{counted(copies, noun)} of {model.grid.case.name} need at least {needed / 1e9:.1f} GB of memory, and "
+            f"{max(available, 0) / 1e9:.1f} GB is available, which holds {fitting:,}; "
+            f"take fewer, or {remedy}"
         )

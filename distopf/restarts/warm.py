@@ -39,7 +39,8 @@ def make_state(study: Study, options: Options, relaxation: Relaxation, path: lis
     return State({"case": study.case.name, **_setting(options)}, arrays)
 
 
-def unpack_state(state: State, study: Study, options: Options) -> Earlier:
+def read_state(state: State, options: Options) -> Earlier:
+    """Whatever case it is for."""
     header = state._header
     arrays = state._arrays
     for name, value in _setting(options).items():
@@ -49,7 +50,6 @@ def unpack_state(state: State, study: Study, options: Options) -> Earlier:
         tree = CliqueTree(*(arrays[f"tree_{field.name}"] for field in fields(CliqueTree)))
         names = Names(*(arrays[f"names_{field.name}"] for field in fields(Names)))
         path = [Point(float(mu), *(arrays[f"{part}_{i}"] for part in _PARTS)) for i, mu in enumerate(arrays["mu"])]
-        same_buses = np.array_equal(arrays["buses"], _bus_numbers(study))
         whole = (
             is_clique_tree(tree)
             and len(names.blocks) == len(names.sizes)
@@ -59,11 +59,16 @@ def unpack_state(state: State, study: Study, options: Options) -> Earlier:
         whole = False
     if not whole:
         raise Misfit("its parts do not agree with each other")
-    if not same_buses:
-        raise Misfit(f"it is for {header.get('case')}, which has other buses")
-    if not holds_every_branch(tree, study.bounded):
-        raise Misfit("this case has a branch that the state's cliques lack")
     return Earlier(tree, names, path)
+
+
+def unpack_state(state: State, study: Study, options: Options) -> Earlier:
+    earlier = read_state(state, options)
+    if not np.array_equal(state._arrays.get("buses", ()), _bus_numbers(study)):
+        raise Misfit(f"it is for {state._header.get('case')}, which has other buses")
+    if not holds_every_branch(earlier.tree, study.bounded):
+        raise Misfit("this case has a branch that the state's cliques lack")
+    return earlier
 
 
 def carried_path(earlier: Earlier, relaxation: Relaxation) -> list[Point]:
@@ -81,7 +86,7 @@ def _setting(options: Options) -> dict[str, str]:
 
 
 def _bus_numbers(study: Study) -> np.ndarray:
-    return study.case.bus[study.bounded.network.bus_rows, Bus.BUS_I]
+    return study.bounded.grid.case.bus[study.bounded.network.bus_rows, Bus.BUS_I]
 
 
 def _fits(point: Point, names: Names) -> bool:

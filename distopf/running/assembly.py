@@ -7,10 +7,12 @@ from dataclasses import asdict, replace
 from typing import Any, cast
 
 from distopf.cases.case import fingerprint
+from distopf.cases.checks import in_service
+from distopf.columns import Bus
 from distopf.engine.monitor import Monitor
 from distopf.options import Options
 from distopf.output.result import Result
-from distopf.output.tables import PointTables, finite
+from distopf.output.tables import finite, point_tables
 from distopf.proof.gap import earned_status, relative_gap, undercuts
 from distopf.proof.verdict import claims_nothing, message_for
 from distopf.records.record import FORMAT_VERSION, Status
@@ -20,7 +22,8 @@ from distopf.version import VERSION
 _LIBRARIES = ("numpy", "scipy", "numba", "jax", "ray", "casadi", "scs", "clarabel")
 
 
-def assemble(command: str, options: Options, monitor: Monitor, found: Findings) -> Result:
+def assemble(command: str, options: Options, monitor: Monitor, found: Findings, tabled: bool = True) -> Result:
+    """A study of several copies of the grid fills in its own tables."""
     found = _without_false_point(monitor, found)
     study = found.study
     infeasible = bool(found.bound and found.bound.infeasible)
@@ -30,11 +33,15 @@ def assemble(command: str, options: Options, monitor: Monitor, found: Findings) 
     gap = finite(relative_gap(best.objective, bound)) if best and bound is not None else None
     status = "infeasible" if infeasible else _status(command, options, monitor, found)
     solving = monitor.elapsed() - monitor.clock.set_aside
-    load = float(study.as_read.network.load.real.sum() * study.case.base_mva)
+    load = float(study.case.bus[in_service(study.case, "bus"), Bus.PD].sum())
     rounds = found.loop.rounds if found.loop else []
-    tables = PointTables(
-        study, study.judged(options.polish), best.point if best else None, best.prices if best else None
-    )
+    tables: dict[str, Any] = {"bus": [], "gen": [], "branch": [], "dcline": []}
+    if tabled:
+        point, prices = (best.point, best.prices) if best else (None, None)
+        duals = None if infeasible else certificate
+        tables = point_tables(
+            study, study.judged(options.polish), point, prices, duals, found.loop.weights if found.loop else None
+        )
     return Result(
         format_version=FORMAT_VERSION,
         command=command,
@@ -62,13 +69,12 @@ def assemble(command: str, options: Options, monitor: Monitor, found: Findings) 
         round_history=[{name: value if math.isfinite(value) else None for name, value in r.items()} for r in rounds],
         history=[asdict(progress) for progress in monitor.history],
         statistics=monitor.statistics,
-        bus=tables.bus(certificate.price if certificate and not infeasible else None),
-        gen=tables.gen(),
-        branch=tables.branch(found.loop.weights if found.loop else None),
-        dcline=tables.dcline(),
+        **tables,
         seconds={"total": monitor.elapsed(), "solve": solving},
         max_clique=found.max_clique,
         gap_places=found.gap_places,
+        gap_limits=found.gap_limits,
+        eased=found.eased,
         causes=found.causes,
         state=found.state,
         _case=study.case,
@@ -83,7 +89,7 @@ def _without_false_point(monitor: Monitor, found: Findings) -> Findings:
     if not undercuts(cost, found.bound.value, found.study.as_read.dispatch.unit):
         return found
     monitor.note(f"a point within the tolerances costs {cost:.9g}, too far under the bound to count as feasible")
-    return replace(found, best=None, gap_places=[])
+    return replace(found, best=None, gap_places=[], gap_limits=[], eased=None)
 
 
 def _status(command: str, options: Options, monitor: Monitor, found: Findings) -> Status:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from distopf.model.study import Study
-from distopf.records.rows import Cause, GapPlace
+from distopf.records.rows import Cause, Eased, GapLimit, GapPlace
 from distopf.records.state import State
 from distopf.recovery.candidates import Candidate
 
@@ -24,4 +24,6 @@ class Findings:
     state: State | None = None
     max_clique: int | None = None  # if larger cliques were left out
     gap_places: list[GapPlace] = field(default_factory=list)
+    gap_limits: list[GapLimit] = field(default_factory=list)
+    eased: Eased | None = None
     causes: list[Cause] = field(default_factory=list)

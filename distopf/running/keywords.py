@@ -59,6 +59,21 @@ class CertifyOptions(SolveOptions, total=False):
     feasibility_tol: float
 
 
+class HorizonOptions(TypedDict, total=False):
+    """A schedule's terms. A table is a path or a pandas frame."""
+
+    ramp: float | str | None
+    ramps: Any
+    storage: Any
+    available: Any
+    periods: str | tuple[int, int] | range | None
+    encoding: str | None
+
+
+class ScheduleOptions(SolveOptions, HorizonOptions, total=False):
+    """Of a schedule."""
+
+
 class Tolerances(TypedDict, total=False):
     """What the person verifying allows."""
 
@@ -66,3 +81,9 @@ class Tolerances(TypedDict, total=False):
     flow_tol: float
     injection_tol: float
     voltage_tol: float
+
+
+class VerifyOptions(Tolerances, HorizonOptions, total=False):
+    """With the files and options of a study, to check that the result's terms are those."""
+
+    profile: Any

@@ -3,7 +3,7 @@
 import importlib
 import logging
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -19,9 +19,9 @@ from distopf.errors import InputError
 from distopf.model.doubts import surprises
 from distopf.model.study import build_study
 from distopf.options import Options
-from distopf.output.planning import csv_paths
 from distopf.output.report import report_page
 from distopf.output.result import Result
+from distopf.output.result_tables import csv_paths
 from distopf.records.state import State
 from distopf.recovery.stored import stored_candidate
 from distopf.running.assembly import assemble
@@ -47,13 +47,14 @@ def run_command(
     options: Options,
     study: Callable[[Case, Options, Monitor], Result],
     quietly: bool = False,
+    inputs: Sequence[Any] = (),
 ) -> Result:
-    """What every command does around its study."""
+    """What every command does around its study, whose other `inputs` no output may overwrite."""
     monitor = Monitor(options, quietly)
-    check_request(command, source, options)
+    check_request(command, options, source, *inputs)
     with monitor.stopping_on_signals():
         with monitor.clock.paused():
-            case = load_case(source, options.costs)
+            case = load_case(source, options.costs, ["storage"] * (command == "schedule"))
         result = study(case, options, monitor)
         write_outputs(result, options)
     return result
@@ -118,15 +119,20 @@ def refuse_overwriting(path: str | os.PathLike[str], *inputs: Any) -> None:
             raise InputError(f"{path}: is an input, and would be overwritten; choose another name")
 
 
-def check_request(command: str, source: Any, options: Options) -> None:
+def check_request(command: str, options: Options, *inputs: Any) -> None:
     paths = [path for path in (*options.out, options.report, options.save_state) if path is not None]
     for path in options.out:
         if not str(path).lower().endswith(".json") and command == "bound" and not str(path).lower().endswith(".m"):
             raise InputError(f"--out {path}: tables need an operating point, which bound does not look for; use solve")
-    tables = [table for path in options.out if str(path).lower().endswith(".csv") for table in csv_paths(path)]
+    tables = [
+        table
+        for path in options.out
+        if str(path).lower().endswith(".csv")
+        for table in csv_paths(path, command).values()
+    ]
     for path in (*paths, *tables):
         check_writable(path)
-        refuse_overwriting(path, source, options.costs)
+        refuse_overwriting(path, *inputs, options.costs)
     if len({os.path.realpath(path) for path in paths}) < len(paths):
         raise InputError("two outputs have the same file")
     if command != "certify" and options.feasibility_tol != Options.feasibility_tol:

@@ -5,7 +5,15 @@ from dataclasses import dataclass, replace
 
 from distopf.engine.backends import Engine
 from distopf.model.study import Study
-from distopf.recovery.candidates import Candidate, Start, checked, fallback_starts, polish, polish_from
+from distopf.recovery.candidates import (
+    Candidate,
+    Start,
+    checked,
+    fallback_starts,
+    polish,
+    polish_from,
+    with_choices_made,
+)
 from distopf.recovery.laplacian import begin_loop, is_met, run_loop
 from distopf.recovery.starts import polish_starts
 from distopf.relaxation.solving import Solution
@@ -94,7 +102,8 @@ class Laplacian(Way):
         if outcome.solution.bound.infeasible and study.is_merged:
             return Outcome(first, None, outcome.loop)
         loop = run_loop(engine, outcome.solution, outcome.loop, first_raise=int(options.effort > 0))
-        best = checked(study.bounded, loop.nearest.point, loop.source, options) if loop else None
+        point = loop and with_choices_made(study.bounded, loop.nearest.point)
+        best = checked(study.bounded, point, loop.source, options) if loop and point else None
         return Outcome(outcome.solution, best, loop)
 
 

@@ -32,6 +32,13 @@ def side_by_side(trees: list[CliqueTree]) -> CliqueTree:
     return CliqueTree(members, np.concatenate([tree.sizes for tree in trees]), np.r_[np.concatenate(parents), -1])
 
 
+def first_copy(tree: CliqueTree, copies: int) -> CliqueTree:
+    """Of a tree that is the same one several times, side by side."""
+    cliques = len(tree.sizes) // copies
+    parent = np.r_[tree.parent[:cliques].clip(max=cliques), -1]
+    return CliqueTree(tree.members[: tree.starts[cliques]], tree.sizes[:cliques], parent)
+
+
 def with_joints(tree: CliqueTree, copy_of_vertex: Ints) -> JointTree:
     """The cliques must be in the order of their copies. One copy keeps its tree as it is."""
     root = len(tree.sizes)

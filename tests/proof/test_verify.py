@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import distopf
 from distopf.columns import Branch, Bus, Gen
 from distopf.model.lifted import build_model
-from distopf.proof.feasibility import violations
+from distopf.proof.family_checks import violations
 from distopf.proof.quadratic import least_value
 from distopf.proof.stored import columns_of_result, point_from
 from tests.helpers import RING, pypower, ring
@@ -107,7 +107,7 @@ def test_each_kind_of_violation_is_found(solved_ring, table, place, value, famil
     case = ring()
     getattr(case, table)[place] = value
     model = build_model(case)
-    found = violations(model.network, model.dispatch, point_from(model, columns_of_result(solved_ring.to_dict())))
+    found = violations(model, point_from(model, columns_of_result(solved_ring.to_dict())))
     assert [name for name, worst in found.items() if worst > 1e-6] == [family]
 
 

@@ -8,6 +8,8 @@ from distopf.model.families import (
     load_growth,
     network_limits,
     operating_charts,
+    ramps,
+    stores,
     ties,
 )
 from distopf.model.families.family import Family
@@ -24,4 +26,6 @@ FAMILIES: list[type[Family]] = [
     angle_cuts.AngleCuts,
     network_limits.Ratings,
     load_growth.LoadGrowth,
+    stores.Stores,
+    ramps.Ramps,
 ]
