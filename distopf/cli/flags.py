@@ -73,6 +73,11 @@ FILES = [
     REPORT,
     click.option("--print", "prints", is_flag=True, help="Print dispatch, losses, binding limits and prices."),
 ]
+ONLY = click.option(
+    "--only",
+    metavar="LIST",
+    help="As in branch:3-9,gen:2,dcline; or a table with the columns element and row, a .con file or a change table.",
+)
 HORIZON = [
     click.option("--ramp", metavar="X", help="Each unit may move by this share of its |PMAX| an hour, as 10% or 0.1."),
     click.option("--ramps", metavar="FILE", help="A table gen, up, down, in MW an hour."),

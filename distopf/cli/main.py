@@ -19,6 +19,7 @@ from distopf.cli.flags import (
     HORIZON,
     LAPLACIAN,
     MERGE,
+    ONLY,
     PROBLEM,
     TOLERANCES,
     given,
@@ -120,9 +121,8 @@ def schedule(**values: Any) -> int:
 
 @commands.command()
 @click.argument("case")
-@click.option(
-    "--only", metavar="LIST", help="As in branch:3-9,gen:2,dcline,sgen, or a table with the columns element and row."
-)
+@ONLY
+@click.option("--emergency", metavar="X", help="Ratings after an outage: A, B, C or a factor on RATE_A.  [default: A]")
 @with_flags(*BATCH, *PROBLEM)
 def outages(case: str, quiet: bool, as_json: bool, **values: Any) -> int:
     """Each branch, generator and DC link out in turn, the worst first."""

@@ -127,13 +127,5 @@ class Monitor:
                 signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
 
-class Run(Monitor):
-    """The monitor of a batch of runs, with the options that each is given."""
-
-    def __init__(self, options: Options) -> None:
-        super().__init__(options)
-        self.options = options
-
-
 def _known(value: float | None) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None

@@ -34,7 +34,7 @@ CHECKED = (
     # The claims are checked under these.
     *_inside("options", "objective", "flow_limit", "delta", "polish", "merge_below"),
     *_inside("options", "flow_tol", "injection_tol", "voltage_tol", "feasibility_tol"),
-    *_inside("outage", "element", "row"),
+    *_inside("outage", "element", "row", "elements", "emergency"),
     *_inside("scenario", "factor", "pd", "qd"),
     *_inside("merged", "below", "bounded", "buses", "branches", "groups", "kept_branches"),
     *_IN_TABLES,
@@ -48,7 +48,16 @@ CHECKED = (
 UNCHECKED = (
     *_PRICES,
     *_inside("periods", *_PRICES, "storage.earned"),
-    *("causes.share", "gap_limits.eased", "eased", "gap_places.mva", "case.name", "scenario.name", "warnings"),
+    *(
+        "causes.share",
+        "gap_limits.eased",
+        "eased",
+        "gap_places.mva",
+        "case.name",
+        "scenario.name",
+        "outage.name",
+        "warnings",
+    ),
     *_inside("options", "weights", "recovery", "backend", "metric", "tighten", "effort", "max_clique", "tol"),
     *("relaxation_value", "point_source", "max_clique", "rounds", "admm_iterations", "seconds"),
     *("round_history", "history", "statistics", "versions"),

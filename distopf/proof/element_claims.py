@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from distopf.cases.case import Case, names_of
+from distopf.cases.case import Case
 from distopf.cases.checks import in_service
+from distopf.cases.elements import row_names
 from distopf.columns import Branch, Bus, DcLine, Gen
 from distopf.model.families.operating_charts import looks_like_load
 from distopf.model.grid import Grid
@@ -125,7 +126,7 @@ def _compared(case: Case, tables: Mapping[str, Any]) -> dict[str, bool | None]:
     for table in NUMBER_COLUMNS:
         rows = tables.get(table, ())
         origins = case._origins.get(table) or ()
-        own = (names_of(case, table), [element for element, _ in origins], [index for _, index in origins])
+        own = (row_names(case, table), [element for element, _ in origins], [index for _, index in origins])
         for label, expected in zip(LABELS, own, strict=True):
             if not any(label in row for row in rows):
                 continue

@@ -8,6 +8,7 @@ import numpy as np
 
 from distopf.cases.case import Case, fingerprint
 from distopf.cases.checks import check_case, in_service
+from distopf.cases.emergency import emergency_of, emergency_text, with_emergency
 from distopf.cases.loads import with_loads
 from distopf.cases.outage import with_outage, with_outages
 from distopf.columns import Bus
@@ -50,13 +51,22 @@ def in_scenario(subject: Subject, scenario: Scenario) -> Subject:
 
 def after_outage(subject: Subject, outage: Outage) -> Subject:
     """Dead islands trip, so the name must say what is no longer served."""
-    after = with_outages(subject.case, [(outage["element"], outage["row"])])
-    name = f"{subject.name} without {outage['element']} {outage['row']}"
+    if ("elements" in outage) != (outage["element"] == "contingency"):
+        raise InputError("the result's outage must be one element, or a contingency that lists its elements")
+    elements = [(own["element"], own["row"]) for own in outage.get("elements", [outage])]
+    case = subject.case
+    name = f"{subject.name} without {' and '.join(f'{word} {row}' for word, row in elements) or 'anything'}"
+    if "emergency" in outage:
+        case = with_emergency(case, emergency_of(outage["emergency"]))
+        name += f", rated at {emergency_text(outage['emergency'])}"
+    after = with_outages(case, elements)
     return Subject(after.case, f"{name} (which {after.lost.sentence})" if after.lost else name)
 
 
 def _switched_off(subject: Subject, outage: Outage) -> Subject:
     """In formats 1 and 2 nothing trips."""
+    if outage.keys() != {"element", "row"}:
+        raise InputError("a result in format 1 or 2 has an outage of one element, and nothing more")
     case = with_outage(subject.case, outage["element"], outage["row"])
     return Subject(case, f"{subject.name} without {outage['element']} {outage['row']}")
 

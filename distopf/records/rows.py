@@ -135,9 +135,17 @@ class PeriodRow(TypedDict):
     storage: list[StoreRow]
 
 
-class Outage(TypedDict):
+class ElementRow(TypedDict):
     element: str  # such as "branch" or "gen"
     row: int  # from 1
+
+
+class Outage(ElementRow):
+    """One of several elements at once has the element "contingency", and its place in its list as its row."""
+
+    name: NotRequired[str]  # its list's
+    elements: NotRequired[list[ElementRow]]  # of a contingency
+    emergency: NotRequired[str | float]  # the ratings that hold, if they are not RATE_A
 
 
 class Scenario(TypedDict):

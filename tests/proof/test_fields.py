@@ -92,7 +92,7 @@ def test_what_is_not_checked_is_named(solved):
     assert "message" in distopf.verify(RING, solved | {"status": "stopped", "message": "all is well"}).unchecked
 
 
-def test_an_unknown_field_is_refused_at_any_depth(solved):
+def test_an_unknown_field_is_rejected_at_any_depth(solved):
     inner = {name: solved["certificate"][name] for name in ("price_p", "price_q", "flow_p", "flow_q", "limit")}
     probe = {"port": 0, "quantity": "p", "side": "lower", "end": 0.0, "tilt": 1.0, **inner}
     rounds = [{"cost": 1.0, "cuts": {"port": [], "plane": []}, "probes": [probe]}]
@@ -101,8 +101,8 @@ def test_an_unknown_field_is_refused_at_any_depth(solved):
     paths = [path for path, _ in objects_in(deep) if not set(path) & set(MAPS)]
     assert len(paths) > 15
     for path in paths:
-        with pytest.raises(distopf.InputError, match="is_secure"):
-            distopf.verify(RING, edited(deep, [*path, "is_secure"], 1))
+        verification = distopf.verify(RING, edited(deep, [*path, "is_secure"], 1))
+        assert not verification and "is_secure" in str(verification)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,8 @@ import distopf
 from distopf.columns import Branch, Bus, Gen
 from distopf.model.lifted import build_model
 from distopf.options import Options
-from distopf.proof.feasibility import OperatingPoint, violations
+from distopf.proof.family_checks import violations
+from distopf.proof.feasibility import OperatingPoint
 from distopf.proof.gap import earned_status, least_bound_within, within_delta
 from distopf.proof.tolerances import allowances, broken
 from distopf.proof.verdict import margin_status
@@ -144,7 +145,7 @@ def test_whole_turns_neither_hide_an_angle_nor_make_one(low, high, shift, degree
     case.branch[0, [Branch.ANGMIN, Branch.ANGMAX, Branch.SHIFT]] = low, high, shift
     model = build_model(case)
     point = OperatingPoint(np.ones(2), np.deg2rad([degrees, 0]), np.zeros(2))
-    assert violations(model.network, model.dispatch, point)["angle limits"] == pytest.approx(np.deg2rad(excess))
+    assert violations(model, point)["angle limits"] == pytest.approx(np.deg2rad(excess))
 
 
 def test_neither_verify_nor_certify_passes_an_angle_behind_a_turn():
