@@ -60,13 +60,16 @@ def label(case: Case, element: str, row: int) -> dict[str, Any]:
     at = bus_rows(case, np.array(ends, float))
     buses = [_element(case, inventory, "bus", bus + 1) if bus >= 0 else Element("bus") for bus in at]
     names = [None if bus.artificial else bus.name or None for bus in buses]
+    listed = _listed_name(case, element, row) if element in ROWS else None
+    if inventory and element in ROWS and listed != own.listed_as.strip() and not _is_renamed(case, inventory, element):
+        listed = own.listed_as.strip()  # the rows have moved, and the field has not
     made_up = f"{own.kind} {own.id} {own.part}".strip() if own.id else None
     return {
         "element": element,
         "row": row,
         "bus": ends[0] if ends else None,
         "to_bus": ends[1] if len(ends) > 1 else None,
-        "name": (_listed_name(case, element, row) if element in ROWS else None) or made_up,
+        "name": listed or made_up,
         "own_name": own.name or None,
         "kind": f"{own.kind} {own.part}".strip(),
         "id": own.id or None,
@@ -77,12 +80,11 @@ def label(case: Case, element: str, row: int) -> dict[str, Any]:
 
 def row_names(case: Case, table: str) -> list[str] | None:
     """A name for each row of a result's table: the file's own where it has one."""
-    listed = names_of(case, table)
-    if (inventory := inventory_of(case)) is None:
-        return listed
+    if (inventory := inventory_of(case)) is None or _is_renamed(case, inventory, table):
+        return names_of(case, table)
     names = []
-    for row, own in enumerate(inventory.elements[table]):
-        fallback = listed[row] if listed else ""
+    for own in inventory.elements[table]:
+        fallback = own.listed_as.strip()
         if table == "bus" or not own.name:
             names.append(fallback or own.name)
         elif inventory.source == "pandapower":  # its rows have the table and the index too
@@ -134,6 +136,12 @@ def find_elements(case: Case, word: str, buses: Sequence[int], id: str | None = 
         ids = [(inventory and inventory.elements[word][row].id) or str(nth) for nth, row in enumerate(rows, 1)]
         rows = [row for row, own in zip(rows, ids, strict=True) if own.strip().upper() == id.strip().upper()]
     return [(word, row + 1) for row in rows]
+
+
+def _is_renamed(case: Case, inventory: Inventory, table: str) -> bool:
+    """Whether the user has put other names into a field such as bus_name."""
+    listed = names_of(case, table) or ()
+    return bool(set(listed) - {own.listed_as.strip() for own in inventory.elements[table]} - {""})
 
 
 def _element(case: Case, inventory: Inventory | None, word: str, row: int) -> Element:

@@ -66,6 +66,7 @@ class Element:
     energy: tuple[float, float, float] | None = None  # a store's least, most and initial MWh
     is_priced: bool = False  # the file gives a store a cost
     settings: tuple[Setting, ...] = ()
+    listed_as: str = ""  # its entry in a field such as branch_name, as the reader wrote it
     position: tuple[float, float] | None = None  # x and y, or longitude and latitude
 
 

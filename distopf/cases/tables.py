@@ -182,7 +182,7 @@ class Tables:
         self.lines[table].append(self.line)
         element = element or Element(table, name)
         buses = element.buses or _numbers(row[column] for column in BUS_COLUMNS[table])
-        return self._enter(table, replace(element, buses=buses))
+        return self._enter(table, replace(element, buses=buses, listed_as=name))
 
     def _enter(self, word: str, element: Element) -> Place:
         self.elements[word].append(element)
