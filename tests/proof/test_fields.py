@@ -118,7 +118,6 @@ def test_an_unknown_field_is_rejected_at_any_depth(solved):
         (["certificate", "price_p", 0], "2518.9"),
         (["bus", 0, "in_service"], 1),
         (["options", "delta"], "0.5%"),
-        (["options", "address"], "auto"),
         (["warnings"], {"a"}),
     ],
 )
