@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
+from distopf.cases.emergency import emergency_text
 from distopf.output.charts import Series, chart
 from distopf.output.grid_map import grid_map
 from distopf.output.page import Section, Verdict, page, table
@@ -27,20 +28,22 @@ _SCENARIO_COLUMNS = (
     "loading_max",
 )
 _LISTED = 300
-_MARKED = 5
 _CAUSES = 2
 
 
-def outages_page(intact: Record, rows: Rows) -> str:
-    """`rows` are ranked, the worst first."""
+def outages_page(intact: Record, rows: Rows, marked: Rows) -> str:
+    """`rows` are ranked, the worst first. The elements in `marked` get rings on the map."""
     order = (
         "The worst first: the infeasible ones by the MW that the element carried, then by the load that is lost, "
         "then the undecided, then by the increase over the intact grid's cost."
     )
-    outcomes = chosen(rows, ("name", *_OUTCOME))
+    has_several = any(row["element"] == "contingency" for row in rows)
+    outcomes = chosen(rows, ("name", *["elements"] * has_several, *_OUTCOME))
+    if (emergency := rows[0]["emergency"]) != "A":
+        order += f" The ratings after an outage are {emergency_text(emergency)}."
     shown = [{"outage": element_name(row)} | own for row, own in zip(rows, outcomes, strict=True)]
     sections = [
-        Section("The intact grid", "Rings mark the worst outages.", grid_map(intact, rows[:_MARKED]), wide=True),
+        Section("The intact grid", "Rings mark the worst outages.", grid_map(intact, marked), wide=True),
         Section("Outages", order, table(shown, _LISTED), wide=True),
     ]
     for element in dict.fromkeys(sorted(row["element"] for row in rows)):

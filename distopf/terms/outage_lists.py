@@ -1,102 +1,148 @@
-"""Which outages to study."""
+"""Our own forms for a list of outages: text, Python's lists, and tables."""
 
-import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from functools import cache
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from distopf.cases.case import Case
-from distopf.cases.elements import element_at, outage_candidates, places_in_service
-from distopf.cases.inventory import WORDS
+from distopf.cases.elements import element_at, label
+from distopf.cases.inventory import WORDS, Place
+from distopf.cases.islands import splitting_branches
 from distopf.errors import InputError
-from distopf.sheets.reading import Sheet, text_of
+from distopf.sheets.reading import Cell, Sheet, text_of
 from distopf.sheets.sources import is_pandas, open_table
-
-Element = tuple[str, int]  # one of WORDS, and a row from 1
+from distopf.terms.equipment import Contingency, Equipment
 
 _ITEM = re.compile(rf"({'|'.join(WORDS)})(?:[: ]\s*([0-9]{{1,9}})(?:\.0+)?(?:-([0-9]{{1,9}}))?)?")
 _ALL_WORDS = f"{', '.join(WORDS[:-1])} or {WORDS[-1]}"
 
 
-def chosen_outages(
-    case: Case, only: Iterable[Any] | str | os.PathLike[str] | None, encoding: str | None = None
-) -> list[Element]:
-    """`only` is a table, text such as "branch:3-9,gen:2" or "gen", or pairs such as ("branch", 3)."""
-    if only is None:
-        chosen = outage_candidates(case)
-    else:
-        items = _Items(case)
-        listed = only if isinstance(only, str | os.PathLike) or is_pandas(only) else list(only)
-        if _is_table(listed):
-            chosen = list(
-                items.in_table(open_table(listed, "the outages", _is_header, "the columns element and row", encoding))
-            )
-        else:
-            parts: Any = listed.split(",") if isinstance(listed, str) else listed
-            chosen = [element for item in parts for element in items.elements(item)]
-    if not chosen:
-        raise InputError("there are no outages to study")
-    return list(dict.fromkeys(chosen))
+def is_table(only: Any) -> bool:
+    """Of a list, or of something that pandas holds."""
+    return bool(only.ndim == 2) if is_pandas(only) else bool(only) and isinstance(only[0], Mapping)
 
 
-def _is_table(only: Any) -> bool:
-    if isinstance(only, list):
-        return bool(only) and isinstance(only[0], Mapping)
-    if is_pandas(only):
-        return bool(only.ndim == 2)
-    return isinstance(only, os.PathLike) or os.path.isfile(only)
+def is_text_list(text: str) -> bool:
+    return all(_ITEM.fullmatch(item.strip().lower()) for item in re.split("[,+]", text))
+
+
+class OwnLists:
+    """What the items of a list stand for in one case. With `spares_bridges`, "branch" is those that split no island."""
+
+    def __init__(self, equipment: Equipment, spares_bridges: bool) -> None:
+        self.equipment = equipment
+        self.case = equipment.case
+        self.spares_bridges = spares_bridges
+
+    def in_items(self, items: Iterable[Any]) -> Iterator[Contingency]:
+        """Each is text such as "gen:2-5" or "branch:3+gen:2", a pair such as ("branch", 3), or a list of pairs."""
+        for item in items:
+            if isinstance(item, Contingency):
+                yield self._joined(item.name, item.elements)
+            elif isinstance(item, str) and "+" in item:
+                yield self._joined(None, item.split("+"))
+            elif isinstance(item, list | tuple | np.ndarray) and np.iterable(item) and _is_several(item):
+                yield self._joined(None, item)
+            else:
+                yield from map(Contingency.of, self._places(item))
+
+    def in_table(self, source: Any, encoding: str | None) -> list[Contingency]:
+        """Other columns are passed over, so that a table from `outages` can be cut down and given back."""
+        sheet = open_table(source, "the outages", _is_header, "the columns element and row", encoding)
+        for column in ("element", "row", "name", "elements"):
+            if sheet.columns.count(column) > 1:
+                raise sheet.fault(sheet.header_line, f"the column {column!r} is there twice")
+        is_ours = "elements" in sheet.columns  # then each line is a whole outage, whatever its name
+        groups: dict[str | int, Contingency] = {}
+        for line, cells in sheet.rows:
+            entry = dict(zip(sheet.columns, cells, strict=False))
+            name = text_of(entry.get("name", entry.get("contingency", ""))).strip()
+            try:
+                if any(cell != "" for cell in cells[len(sheet.titles) :]):
+                    sheet.check_width(cells)
+                outages = self._on_line(sheet, entry)
+            except (InputError, ValueError) as error:
+                raise sheet.fault(line, error) from None
+            for outage in outages:
+                key = name if name and not is_ours else len(groups)
+                earlier = groups[key].elements if key in groups else ()
+                groups[key] = Contingency(name or None, earlier + outage.elements)
+        return [outage for group in groups.values() for outage in self._as_meant(group, is_ours)]
+
+    def _on_line(self, sheet: Sheet, entry: dict[str, Cell]) -> list[Contingency]:
+        element, row = text_of(entry.get("element", "")), entry.get("row", "")
+        if element.lower() == "contingency" and entry.get("elements"):
+            return [self._joined(None, text_of(entry["elements"]).split("+"))]
+        try:
+            row = str(sheet.notation.whole(row))
+        except ValueError:
+            row = text_of(row)  # it may be a range
+        item = f"{element}:{row}"
+        if not _ITEM.fullmatch(item.lower()):
+            raise ValueError(f"{item!r:.40}: the element must be {_ALL_WORDS}, and the row a whole number")
+        return list(map(Contingency.of, self._places(item)))
+
+    def _as_meant(self, group: Contingency, is_whole: bool) -> list[Contingency]:
+        """A name that the case gives to each of the elements, such as the circuit "1", does not join them."""
+        name = _plain(group.name or "")
+        if name and all(_plain(label(self.case, *place)["name"] or "") == name for place in group.elements):
+            return [Contingency(None, group.elements)] if is_whole else list(map(Contingency.of, group.elements))
+        return [self.equipment.together(group.name, group.elements)]
+
+    def _joined(self, name: str | None, items: Iterable[Any]) -> Contingency:
+        places = []
+        for item in items:
+            named = _parsed(item)
+            if named[2] is None or named[3]:
+                raise InputError(f"{named[0]!r:.40}: name each of those that go out together, as in branch:3+gen:2")
+            places += self._places(item)
+        if not places:
+            raise InputError("an outage must have at least one element")
+        return self.equipment.together(name, places)
+
+    def _places(self, item: Any) -> list[Place]:
+        named = _parsed(item)
+        word = named[1]
+        live = self.equipment.live(word)
+        if named[2] is None:
+            if word == "branch" and self.spares_bridges:
+                live = live - set((np.flatnonzero(splitting_branches(self.case)) + 1).tolist())
+            return [(word, row) for row in sorted(live)]
+        first = int(named[2])
+        last = int(named[3] or first)
+        for end in (first, last):
+            if end not in live:
+                element_at(self.case, word, end)  # refuses a row that the case lacks
+        if last < first:
+            raise InputError(f"{named[0]!r:.40} runs backwards; put the lower row first")
+        if first == last and first not in live:
+            is_made_up = element_at(self.case, word, first).artificial
+            cause = "is no element of the file" if is_made_up else "is out of service already"
+            raise InputError(f"{self.case.name}: {word} row {first} {cause}")
+        return [(word, row) for row in range(first, last + 1) if row in live]
+
+
+def _parsed(item: Any) -> re.Match[str]:
+    """The word, the first row and the last."""
+    parts = [item] if isinstance(item, str) else np.ravel(np.array(item, object))
+    text = ":".join(text_of(float(part)) if isinstance(part, Real) else str(part) for part in parts)
+    if not (named := _ITEM.fullmatch(text.strip().lower())):
+        examples = f"branch:3, gen:2-5, gen or branch:3+gen:2; the words are {_ALL_WORDS}"
+        raise InputError(f"{item!r:.40} is no file, and no outage such as {examples}")
+    return named
+
+
+def _is_several(item: Any) -> bool:
+    """A list of pairs or of texts such as "gen:2", and so no pair itself."""
+    return len(item) > 0 and all(":" in part if isinstance(part, str) else np.iterable(part) for part in item)
 
 
 def _is_header(columns: list[str]) -> bool:
     return {"element", "row"} <= set(columns)
 
 
-class _Items:
-    """What the items of a list stand for in one case."""
-
-    def __init__(self, case: Case) -> None:
-        self.case = case
-        self.live = cache(lambda word: {row for _, row in places_in_service(case, word)})
-
-    def elements(self, item: Any) -> list[Element]:
-        parts = [item] if isinstance(item, str) else np.ravel(np.array(item, object))
-        text = ":".join(text_of(float(part)) if isinstance(part, Real) else str(part) for part in parts)
-        if not (named := _ITEM.fullmatch(text.strip().lower())):
-            examples = f"branch:3, gen:2-5 or gen; the words are {_ALL_WORDS}"
-            raise InputError(f"{item!r:.40} is no file, and no outage such as {examples}")
-        word = named[1]
-        live = self.live(word)
-        if named[2] is None:
-            return [(word, row) for row in sorted(live)]
-        first = int(named[2])
-        last = int(named[3] or first)
-        ends = [element_at(self.case, word, end) for end in (first, last)]  # refuses a row that the case lacks
-        if last < first:
-            raise InputError(f"{text!r:.40} runs backwards; put the lower row first")
-        if first == last and first not in live:
-            cause = "is no element of the file" if ends[0].artificial else "is out of service already"
-            raise InputError(f"{self.case.name}: {word} row {first} {cause}")
-        return [(word, row) for row in range(first, last + 1) if row in live]
-
-    def in_table(self, sheet: Sheet) -> Iterator[Element]:
-        """Other columns are passed over, so that a table from `outages` can be cut down and given back."""
-        for line, cells in sheet.rows:
-            entry = dict(zip(sheet.columns, cells, strict=False))
-            row = entry.get("row", "")
-            try:
-                row = str(sheet.notation.whole(row))
-            except ValueError:
-                row = text_of(row)  # it may be a range
-            item = f"{text_of(entry.get('element', ''))}:{row}"
-            if not _ITEM.fullmatch(item.lower()):
-                raise sheet.fault(line, f"{item!r:.40}: the element must be {_ALL_WORDS}, and the row a whole number")
-            try:
-                if any(cell != "" for cell in cells[len(sheet.titles) :]):
-                    sheet.check_width(cells)
-                yield from self.elements(item)
-            except (InputError, ValueError) as error:
-                raise sheet.fault(line, error) from None
+def _plain(name: str) -> str:
+    """As it is after a trip through a spreadsheet."""
+    return " ".join(name.split()).lstrip("'").removesuffix(".0").lstrip("0") or name

@@ -11,7 +11,7 @@ import distopf
 from distopf.cli.main import commands
 from distopf.columns import Branch, Gen
 from distopf.studies import batch, row_journal
-from distopf.terms.outage_lists import chosen_outages
+from distopf.terms.contingencies import chosen_contingencies
 from tests.helpers import two_buses
 
 NAME = "pglib_opf_case14_ieee"
@@ -195,9 +195,9 @@ def test_lists_as_pandas_holds_them(tmp_path):
     frame.to_csv(tmp_path / "points.csv")
     frame.to_csv(tmp_path / "commas.csv", sep=";", decimal=",")
     for only in (frame, frame.to_numpy(), frame.to_dict("records"), tmp_path / "points.csv", tmp_path / "commas.csv"):
-        assert chosen_outages(two_units(), only) == [("gen", 2), ("branch", 1)]
+        assert [own.text for own in chosen_contingencies(two_units(), only)] == ["gen:2", "branch:1"]
     with pytest.raises(distopf.InputError, match=r"row 1: .* a whole number"):
-        chosen_outages(two_units(), frame.assign(row=1.5))
+        chosen_contingencies(two_units(), frame.assign(row=1.5))
 
 
 @pytest.mark.parametrize(("only", "words"), [("branch:99", "99"), ("line:1", "no outage such as"), ([], "no outages")])
