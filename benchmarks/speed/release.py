@@ -6,13 +6,25 @@ import shlex
 import subprocess
 import tarfile
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from statistics import median
 from typing import Any
 
 from benchmarks.measure import DISTOPF, Table, exact, measure
 
-_ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[2]
+
+
+@contextmanager
+def unpacked(commit: str) -> Iterator[Path]:
+    """A folder that holds the project as it was at a commit."""
+    with tempfile.TemporaryDirectory() as folder:
+        packed = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=True)
+        with tarfile.open(fileobj=io.BytesIO(packed.stdout)) as archive:
+            archive.extractall(folder, filter="data")
+        yield Path(folder)
 
 
 def main() -> None:
@@ -35,11 +47,8 @@ def main() -> None:
         "time over the release's",
     )
     table = Table(f"`{arguments.command}`, the median of {arguments.turns}", *columns)
-    with tempfile.TemporaryDirectory() as release:
-        packed = subprocess.run(["git", "archive", arguments.commit], cwd=_ROOT, capture_output=True, check=True)
-        with tarfile.open(fileobj=io.BytesIO(packed.stdout)) as archive:
-            archive.extractall(release, filter="data")
-        codes = {arguments.commit: (release, []), "now": (str(_ROOT), shlex.split(arguments.options))}
+    with unpacked(arguments.commit) as release:
+        codes = {arguments.commit: (str(release), []), "now": (str(ROOT), shlex.split(arguments.options))}
         for case in arguments.cases:
             runs: dict[str, list[tuple[dict[str, object], float, float]]] = {name: [] for name in codes}
             for _ in range(arguments.turns):

@@ -8,6 +8,7 @@ from pathlib import Path, PurePosixPath
 import psutil
 
 from distopf.errors import InputError
+from distopf.solvers.kernels.cores import cores
 
 _MOST_THREADS = 8  # past this the interpreter's lock takes what more threads would give
 _MEMBERSHIP = Path("/proc/self/cgroup")
@@ -24,6 +25,7 @@ def memory_available() -> float:
 
 
 def memory_used() -> float:
+    """Bytes that this process holds."""
     return float(psutil.Process().memory_info().rss)
 
 
@@ -44,11 +46,8 @@ def _group_limits() -> Iterator[int]:
                 yield int((root / level / ("memory.limit_in_bytes" if controllers else "memory.max")).read_text())
 
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def threads_for(useful: int, most: int = _MOST_THREADS) -> int:
+    """DISTOPF_THREADS, or else as many as are useful and have a core."""
     if chosen := os.environ.get("DISTOPF_THREADS"):
         if not chosen.isdecimal() or int(chosen) < 1:
             raise InputError(f"DISTOPF_THREADS must be a whole number, 1 or more, not {chosen!r}")

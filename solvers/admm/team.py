@@ -10,6 +10,8 @@ from typing import Any, Protocol
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from distopf.solvers.admm.loops import begin_compiling
+
 _MOST_THREADS = 256
 
 # From a function that raises when the run must stop, a function that does one job.
@@ -52,6 +54,7 @@ class ThreadTeam:
     remote = False
 
     def __init__(self, size: int, platform: str = "cpu") -> None:
+        begin_compiling()
         self.platform = platform
         self.workers: list[Any] = []
         self.pool = ThreadPoolExecutor(_MOST_THREADS, thread_name_prefix="distopf")  # it starts only those it needs

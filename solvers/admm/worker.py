@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from distopf.solvers.admm.loops import finish_compiling
 from distopf.solvers.admm.parcels import Courier, Parcel
 from distopf.solvers.admm.profile import profile_of
 from distopf.solvers.arrays import Floats, Ints, block_entries, identity_blocks, offsets
@@ -12,7 +13,7 @@ from distopf.solvers.fronts.factorization import BlockTerms, Constants, Fronts
 from distopf.solvers.fronts.partition import Part
 from distopf.solvers.fronts.symbolic import boundaries, lay_out
 from distopf.solvers.fronts.top import ChainFronts, ChainPlan
-from distopf.solvers.kernels import metric
+from distopf.solvers.kernels import metric, native
 from distopf.solvers.kernels.batches import Batches
 from distopf.solvers.kernels.devices import find_device
 from distopf.solvers.problem import LARGEST_AFFINE
@@ -85,7 +86,10 @@ class Worker:
         self.chains = {number: ChainFronts(plan) for number, plan in plans.items()}
 
     def compile(self, smooth: bool) -> None:
+        """The loops come first, since NumPy can stand in for the kernels."""
+        finish_compiling()
         self.batches.compile(smooth)
+        native.catch_up()
 
     def start(self, linear: Floats, unknowns: Floats, T: Floats) -> None:
         """`linear` is this part's share of (-q, e)."""

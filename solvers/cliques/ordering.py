@@ -47,6 +47,19 @@ def _key(fill: int, degree: int, rank: int, n: int) -> int:
     return (min(fill, _MOST_FILL) * _DEGREES + min(degree, _DEGREES - 1)) * n + rank
 
 
+# Numba takes seconds to compile NumPy's own forms of these two.
+@native
+def _mark(marks: Ints, vertices: Ints, mark: int) -> None:
+    for v in vertices:
+        marks[v] = mark
+
+
+@native
+def _copy(target: Ints, source: Ints) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]
+
+
 @native
 def eliminate(indptr: Ints, indices: Ints, rank: Ints) -> Elimination:
     """`rank` is a permutation that breaks ties."""
@@ -54,11 +67,15 @@ def eliminate(indptr: Ints, indices: Ints, rank: Ints) -> Elimination:
     pool = indices.copy()
     used = len(pool)
     start = indptr[:n].copy()
-    degree = indptr[1:] - indptr[:n]
-    room = degree.copy()
+    degree = np.empty(n, np.int64)
+    room = np.empty(n, np.int64)
     fill = _count_fill(indptr, indices)
-    vertex_of = np.argsort(rank)
-    key = np.array([_key(fill[v], degree[v], rank[v], n) for v in range(n)])
+    vertex_of = np.empty(n, np.int64)
+    key = np.empty(n, np.int64)
+    for v in range(n):
+        degree[v] = room[v] = indptr[v + 1] - indptr[v]
+        vertex_of[rank[v]] = v
+        key[v] = _key(fill[v], degree[v], rank[v], n)
     heap = list(key)
     heapq.heapify(heap)
     order = np.empty(n, np.int64)
@@ -73,22 +90,24 @@ def eliminate(indptr: Ints, indices: Ints, rank: Ints) -> Elimination:
         key[v] = -1
         later = pool[start[v] : start[v] + degree[v]].copy()
         changed = list(later)
-        changed_in[later] = step
+        _mark(changed_in, later, step)
         changed_in[v] = step
 
         for a in later:
             if fill[v] and degree[a] + len(later) > room[a]:
                 room[a] = 2 * degree[a] + len(later)
                 if used + room[a] > len(pool):
-                    pool = np.concatenate((pool, np.empty(len(pool) + room[a], np.int64)))
-                pool[used : used + degree[a]] = pool[start[a] : start[a] + degree[a]]
+                    larger = np.empty(2 * len(pool) + room[a], np.int64)
+                    _copy(larger, pool)
+                    pool = larger
+                _copy(pool[used:], pool[start[a] : start[a] + degree[a]])
                 start[a] = used
                 used += room[a]
 
         # Join v's neighbours. An edge fills a gap for each common neighbour of its ends, and opens one for each other.
         for i in range(len(later) if fill[v] else 0):
             a = later[i]
-            marked_by[pool[start[a] : start[a] + degree[a]]] = a
+            _mark(marked_by, pool[start[a] : start[a] + degree[a]], a)
             for b in later[i + 1 :]:
                 if marked_by[b] == a:
                     continue

@@ -194,3 +194,6 @@ def _pack_triangles(out: Floats, scratch: Floats, starts: Ints, widths: Ints) ->
             for i in range(n - j):
                 target[i] = column[i]
             used += n - j
+
+
+LOOPS = (_factor, _pack_triangles)  # those that Python calls

@@ -94,3 +94,6 @@ def _stack(parent: Ints, entries: Ints) -> tuple[Ints, int]:
     for node in range(nodes):
         at[node] += side[node] * peak[0]
     return at, int(peak[0] + peak[1])
+
+
+LOOPS = (_fronts,)  # those that are too long for Python on all but the smallest problems

@@ -6,7 +6,8 @@ import jax
 import numpy as np
 
 from distopf.solvers.arrays import Floats, Ints, block_entries, offsets
-from distopf.solvers.kernels.compilation import kernel
+from distopf.solvers.kernels.compilation import kernels_for
+from distopf.solvers.kernels.devices import full_device_explained
 from distopf.solvers.kernels.projection import Batch, Blocks
 
 _PADDED_SIZES = np.array([1, 2, 3, 4, 5, 6, 8, 12, 16, 20, 24, *range(32, 4097, 8)])
@@ -75,7 +76,9 @@ class Batches:
             np.moveaxis(view, batch.axes, (1, 2))[:] = np.eye(batch.k)
 
     def compile(self, smooth: bool) -> None:
-        self.kernels = [kernel(batch, smooth or batch.k <= 2, self.device) for batch in self.batches]
+        """Get a kernel for each batch: for the barrier's step if `smooth`, or else for the exact projection."""
+        with full_device_explained(self.device):
+            self.kernels = kernels_for(self.batches, smooth, self.device)
 
     def load(self, T: Floats, R: Floats, V: Floats, roots: Floats) -> None:
         """Start each block with Z = its root * I. The next `advance` carries the arrays to the device."""
@@ -94,10 +97,10 @@ class Batches:
         """projection.advance on every batch, for a padded step. Returns the padded pull and the largest residual."""
         factor = np.array(relaxation, float)
         calls = zip(self.kernels, self.blocks, self._cut(step), strict=True)
-        with jax.enable_x64(True):
+        with jax.enable_x64(True), full_device_explained(self.device):
             results = [compiled(blocks, dX, factor) for compiled, blocks, dX in calls]
+            pull = np.concatenate([np.zeros(0), *(np.asarray(vector) for _, vector in results)])
         self.blocks = [blocks for blocks, _ in results]
-        pull = np.concatenate([np.zeros(0), *(np.asarray(vector) for _, vector in results)])
         return pull, float(pull[self.starts[1:] - 1].max(initial=0.0))
 
     def read(self, name: str) -> Floats:

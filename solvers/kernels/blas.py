@@ -3,7 +3,8 @@
 import numpy as np
 
 from distopf.solvers.arrays import Floats
-from distopf.solvers.kernels.native import Blas, native
+from distopf.solvers.kernels.native import native
+from distopf.solvers.kernels.numba_bridge import Blas
 
 _dgemm = Blas("dgemm", 13)
 _dsyrk = Blas("dsyrk", 10)

@@ -6,12 +6,14 @@ import os
 import platform
 import secrets
 import tempfile
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
 import platformdirs
 
 _DIGEST = 32  # bytes of the checksum with which each file begins
+_PATIENCE = 60.0  # seconds to wait for another process's compilation
 
 
 def cache_folder() -> Path:
@@ -56,6 +58,26 @@ def write(path: Path, code: bytes) -> None:
     except OSError:
         with contextlib.suppress(OSError):
             temporary.unlink()
+
+
+@contextlib.contextmanager
+def claimed(path: Path, wait: bool) -> Iterator[bool]:
+    """Keeps other processes from compiling the same. Gives False if one is still at it."""
+    if read(path):
+        yield True
+        return
+    import filelock
+
+    with contextlib.ExitStack() as stack:
+        is_ours = True
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+            stack.enter_context(filelock.FileLock(f"{path}.lock", timeout=_PATIENCE if wait else 0))
+        except filelock.Timeout:
+            is_ours = False
+        except (OSError, NotImplementedError):  # a folder that cannot be written, or that has no locks
+            pass
+        yield is_ours
 
 
 @cache

@@ -7,6 +7,7 @@ configuration is never changed.
 import contextlib
 import os
 import secrets
+from collections.abc import Sequence
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -16,9 +17,9 @@ import jaxlib
 import numpy as np
 from jax.experimental import serialize_executable
 
-from distopf.solvers.kernels import projection
-from distopf.solvers.kernels.cache import build_name, cache_folder, read, write
-from distopf.solvers.kernels.devices import sharding_on
+from distopf.solvers.kernels import background, projection
+from distopf.solvers.kernels.cache import build_name, cache_folder, claimed, read, write
+from distopf.solvers.kernels.devices import find_device, sharding_on
 from distopf.solvers.kernels.projection import Batch, Blocks
 
 # Workers are the unit of parallelism; XLA's own threads only add hand-overs to kernels this short.
@@ -30,6 +31,7 @@ _CPU_OPTIONS = {
 
 
 def traceable(batch: Batch, smooth: bool) -> Any:
+    """projection.advance for one shape, ready to be lowered."""
     advance: Any = partial(projection.advance, batch=batch, smooth=smooth)
     # What JAX loads from its own cache cannot be stored again: it lacks its functions. A new name is never found there.
     advance.__name__ = f"advance_{secrets.token_hex(8)}"
@@ -37,24 +39,94 @@ def traceable(batch: Batch, smooth: bool) -> Any:
 
 
 def argument_shapes(batch: Batch, sharding: Any = None) -> tuple[Any, ...]:
+    """Those of `traceable`."""
     matrices: Any = jax.ShapeDtypeStruct(batch.shape, np.float64, sharding=sharding)
     roots: Any = jax.ShapeDtypeStruct(batch.scalar_shape, np.float64, sharding=sharding)
     return Blocks._make([matrices] * 5 + [roots]), matrices, jax.ShapeDtypeStruct((), np.float64, sharding=sharding)
 
 
+def kernels_for(batches: Sequence[Batch], smooth: bool, device: Any) -> list[Any]:
+    """projection.advance for each batch. Those that the cache lacks are compiled in the background where possible."""
+    wanted = [(batch, smooth or batch.k <= 2) for batch in batches]
+    storable = {batch for batch, is_smooth in wanted if is_smooth and device.platform == "cpu"}
+    missing = {batch for batch in storable if not _path(batch, device).exists()}
+    by_work = sorted(missing, key=lambda batch: -batches.count(batch) * batch.count * batch.k**3)
+    background.request(_store, [(batch.count, batch.k, device.id) for batch in by_work])
+    return [
+        Awaited(batch, device) if batch in missing and background.is_busy() else kernel(batch, is_smooth, device)
+        for batch, is_smooth in wanted
+    ]
+
+
+class Awaited:
+    """A kernel that NumPy stands in for, until the background has stored it or has ended without."""
+
+    def __init__(self, batch: Batch, device: Any) -> None:
+        self.batch = batch
+        self.device = device
+        self.path = _path(batch, device)
+        self.compiled: Any = None
+
+    def __call__(self, blocks: Blocks, dX: Any, relaxation: Any) -> Any:
+        if not self.compiled and (self.path.exists() or not background.is_busy()):
+            self.compiled = kernel(self.batch, True, self.device)
+        if self.compiled:
+            return self.compiled(blocks, dX, relaxation)
+        with np.errstate(all="ignore"):
+            return projection.advance(blocks, dX, relaxation, self.batch, smooth=True)
+
+
 @cache
 def kernel(batch: Batch, smooth: bool, device: Any) -> Any:
-    """projection.advance for one shape. Call it with float64 switched on."""
-    shapes = argument_shapes(batch, sharding_on(device))
-    path = cache_folder() / _build_name(device) / f"advance-{batch.count}x{batch.k}"
-    with jax.enable_x64(True):
-        if smooth and (loaded := _load(path, shapes, device)):
-            return loaded
-        compiled = traceable(batch, smooth).lower(*shapes).compile(_CPU_OPTIONS if device.platform == "cpu" else None)
+    """projection.advance for one shape, loaded or compiled at once. Call it with float64 switched on."""
     # The exact projection calls LAPACK, which JAX sets up only while it lowers; loaded from disk it would crash.
-    if smooth:
-        _store(path, compiled)
+    if not smooth:
+        return _compile(batch, smooth, device)
+    with claimed(_path(batch, device), wait=True):
+        return _load(batch, device) or _compile_and_store(batch, device)
+
+
+def _store(count: int, k: int, device_index: int) -> None:
+    batch = Batch(count, k)
+    device = find_device("cpu", device_index)
+    with claimed(_path(batch, device), wait=False) as is_ours:
+        if is_ours and not _path(batch, device).exists():
+            _compile_and_store(batch, device)
+
+
+def _compile(batch: Batch, smooth: bool, device: Any) -> Any:
+    with jax.enable_x64(True):
+        lowered = traceable(batch, smooth).lower(*argument_shapes(batch, sharding_on(device)))
+        return lowered.compile(_CPU_OPTIONS if device.platform == "cpu" else None)
+
+
+def _compile_and_store(batch: Batch, device: Any) -> Any:
+    compiled = _compile(batch, True, device)
+    with contextlib.suppress(Exception):  # a cache that cannot be written only costs time
+        write(_path(batch, device), serialize_executable.serialize(compiled)[0])
     return compiled
+
+
+def _load(batch: Batch, device: Any) -> Any:
+    """The stored kernel if it loads and runs, or else None."""
+    if not (stored := read(_path(batch, device))):
+        return None
+    shapes = argument_shapes(batch, sharding_on(device))
+    inputs = jax.tree.structure((shapes, {}))
+    outputs = jax.tree.structure((shapes[0], 0))
+    try:
+        with jax.enable_x64(True):
+            loaded = serialize_executable.deserialize_and_load(
+                stored, inputs, outputs, backend=device.client, execution_devices=[device]
+            )
+            jax.block_until_ready(loaded(*jax.tree.map(lambda shape: np.ones(shape.shape), shapes)))
+    except Exception:  # JAX has no one type for an executable that does not fit
+        return None
+    return loaded
+
+
+def _path(batch: Batch, device: Any) -> Path:
+    return cache_folder() / _build_name(device) / f"advance-{batch.count}x{batch.k}"
 
 
 @cache
@@ -70,24 +142,3 @@ def _build_name(device: Any) -> str:
         device.client.platform_version,
         os.environ.get("XLA_FLAGS"),
     )
-
-
-def _load(path: Path, shapes: tuple[Any, ...], device: Any) -> Any:
-    """The stored kernel if it loads and runs, or else None."""
-    if not (stored := read(path)):
-        return None
-    inputs = jax.tree.structure((shapes, {}))
-    outputs = jax.tree.structure((shapes[0], 0))
-    try:
-        loaded = serialize_executable.deserialize_and_load(
-            stored, inputs, outputs, backend=device.client, execution_devices=[device]
-        )
-        jax.block_until_ready(loaded(*jax.tree.map(lambda shape: np.ones(shape.shape), shapes)))
-    except Exception:  # JAX has no one type for an executable that does not fit
-        return None
-    return loaded
-
-
-def _store(path: Path, compiled: Any) -> None:
-    with contextlib.suppress(Exception):  # a cache that cannot be written only costs time
-        write(path, serialize_executable.serialize(compiled)[0])

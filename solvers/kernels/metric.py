@@ -7,6 +7,16 @@ from distopf.solvers.kernels.native import native
 
 
 @native
+def _most_entries(sizes: Ints) -> int:
+    """By hand, since Numba takes most of a second to compile an array's max."""
+    most = 0
+    for k in sizes:
+        if k * k > most:
+            most = k * k
+    return most
+
+
+@native
 def _unpack_metric(T: Floats, k: int, out: Complexes) -> None:
     for i in range(k):
         out[i * k + i] = T[i * k + i]
@@ -26,7 +36,7 @@ def _unpack_hermitian(X: Floats, k: int, out: Complexes) -> None:
 def congruence(T: Floats, X: Floats, sizes: Ints, adjoint: bool) -> Floats:
     """T X T^H for every block, or T^H X T."""
     out = np.empty(len(X))
-    room = sizes.max() ** 2 if len(sizes) else 0
+    room = _most_entries(sizes)
     t = np.empty(room, np.complex128)
     x = np.empty(room, np.complex128)
     half = np.empty(room, np.complex128)
@@ -63,7 +73,7 @@ def congruence(T: Floats, X: Floats, sizes: Ints, adjoint: bool) -> Floats:
 def rescaled(T: Floats, S: Floats, sizes: Ints) -> Floats:
     """The metric whose square T^H T is T^H S T, for positive definite S."""
     out = np.empty(len(T))
-    room = sizes.max() ** 2 if len(sizes) else 0
+    room = _most_entries(sizes)
     t = np.empty(room, np.complex128)
     c = np.empty(room, np.complex128)
     at = 0
@@ -130,7 +140,7 @@ def residual_norms(sizes: Floats, step: float) -> Floats:
 def lift_to_cone(X: Floats, sizes: Ints) -> Floats:
     """Per block, an upper estimate of what must be added to the diagonal of X to make it PSD: 0 if it is."""
     out = np.zeros(len(sizes))
-    room = sizes.max() ** 2 if len(sizes) else 0
+    room = _most_entries(sizes)
     c = np.empty(room, np.complex128)
     at = 0
     for block, k in enumerate(sizes):

@@ -4,33 +4,60 @@ Numba's own cache goes by a file's path and date. So it misses a change in a cal
 and it compiles again for each copy of the package.
 """
 
-import contextlib
-import os
-import pickle
-import sys
+import importlib
 import threading
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, update_wrapper
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar, cast, get_type_hints
 
 import numpy as np
 
-from distopf.solvers.arrays import Complexes, Floats, Ints
-from distopf.solvers.kernels import cache
+from distopf.solvers.arrays import Ints
+from distopf.solvers.backend import compiling
+from distopf.solvers.kernels import background, cache
+from distopf.solvers.kernels.numba_bridge import Blas, compiler_facts, dispatcher_for
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_FAST_MATH = ("contract", "reassoc")
-_NUMBA_SETTINGS = ("NUMBA_OPT", "NUMBA_BOUNDSCHECK", "NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX")
-_compiling = threading.RLock()
+# A loop on whole numbers gives the same answer in Python. That is sooner than compiling it
+_MOST_INTERPRETED_ENTRIES = 20_000  # for arguments up to this size,
+_MOST_INTERPRETED_SECONDS = 0.5  # and until its calls have taken this long.
+
+_lock = threading.RLock()
+_interpreted: list["Loop"] = []
 
 
 def native(function: Function) -> Function:
     """Compile for the annotated types, when first called."""
     return cast(Function, Loop(function))
+
+
+def build_together(loops: Sequence[Any]) -> None:
+    """Make all these ready, on every core. The costliest come first: the background takes them, and we the last."""
+    missing = request(loops)
+    for loop in missing[::-1]:
+        loop.build(wait=False)
+    for loop in loops:
+        loop.build()
+
+
+def request(loops: Sequence[Any]) -> list["Loop"]:
+    """Ask the background for those that the cache lacks, and return them."""
+    missing = [loop for loop in loops if not (loop.compiled or loop.path.exists())]
+    background.request(_store, [(loop.__module__, loop.__name__) for loop in missing])
+    return missing
+
+
+def catch_up() -> None:
+    """Compile, for the next run, the loops that Python has stood in for."""
+    with _lock:
+        missing = request(_interpreted)
+        _interpreted.clear()
+    for loop in [] if background.is_busy() else missing:
+        loop.build()
 
 
 class Loop:
@@ -39,16 +66,25 @@ class Loop:
     def __init__(self, function: Callable[..., Any]) -> None:
         update_wrapper(self, function)
         self.function = function
-        self.compiled: Callable[..., Any] | None = None
+        self.compiled: Any = None
+        self.seconds_interpreted = 0.0
 
     def __call__(self, *arguments: Any) -> Any:
-        return (self.compiled or self.build())(*arguments)
+        if not self.compiled:
+            if self._is_sooner_in_python(arguments):
+                return self._interpret(arguments)
+            self.build()
+        return self.compiled(*arguments)
 
-    def build(self) -> Callable[..., Any]:
-        """Load it from the cache, or else compile and store it."""
-        with _compiling:
-            self.compiled = self.compiled or self._dispatcher(_Stored(self.path))
-        return self.compiled
+    def build(self, wait: bool = True) -> None:
+        """Load it, or else compile and store it. Unless `wait`, leave it to another process that has begun."""
+        with _lock:
+            if self.compiled:
+                return
+            with compiling.running(), cache.claimed(self.path, wait) as is_ours:
+                if is_ours or wait:
+                    self._link()
+                    self.compiled = dispatcher_for(self.function, self._hints, self.path)
 
     @property
     def path(self) -> Path:
@@ -56,101 +92,57 @@ class Loop:
         return cache.cache_folder() / "loops" / f"{self.function.__name__}-{self._build_name}"
 
     @cached_property
-    def _build_name(self) -> str:
-        import numba
-
-        settings = [os.environ.get(name) for name in _NUMBA_SETTINGS]
-        return cache.build_name(list(_facts(self)), _OPTIONS, _FAST_MATH, settings, numba.__version__, sys.version)
+    def _numba_type_(self) -> Any:
+        """Numba asks for this where another loop calls this one."""
+        return dispatcher_for(self.function, self._hints, None)._numba_type_
 
     @cached_property
-    def _numba_type_(self) -> Any:
-        """Numba asks for this where another loop calls this one, which then needs no way in from Python."""
-        return self._dispatcher(None, no_cpython_wrapper=True)._numba_type_
+    def _build_name(self) -> str:
+        return cache.build_name(list(_facts(self)), compiler_facts())
 
-    def _dispatcher(self, stored: "_Stored | None", **options: bool) -> Any:
-        import numba
+    @cached_property
+    def _hints(self) -> list[Any]:
+        return [hint for name, hint in get_type_hints(self.function).items() if name != "return"]
 
-        for used in _globals(self.function, deep=True):
+    @property
+    def _globals(self) -> dict[str, Any]:
+        known = self.function.__globals__
+        return {name: known[name] for name in _names(self.function.__code__) if name in known}
+
+    def _link(self) -> None:
+        for used in self._globals.values():
             if isinstance(used, Blas):
                 used.link()
-        dispatcher = numba.njit(fastmath=set(_FAST_MATH), **_OPTIONS, **options)(self.function)
-        if numba.config.DISABLE_JIT:
-            raise RuntimeError("distopf cannot run with NUMBA_DISABLE_JIT set")
-        if stored:
-            dispatcher._cache = stored
-        dispatcher.compile(tuple(map(_numba_type, _argument_hints(self.function))))
-        dispatcher.disable_compile()
-        _dispatchers.append(dispatcher)
-        return dispatcher
+            elif isinstance(used, Loop):
+                used._link()
 
+    def _is_sooner_in_python(self, arguments: Sequence[Any]) -> bool:
+        return (
+            all(hint in (Ints, int) for hint in self._hints)
+            and sum(map(np.size, arguments)) <= _MOST_INTERPRETED_ENTRIES
+            and self.seconds_interpreted < _MOST_INTERPRETED_SECONDS
+            and not self.path.exists()
+        )
 
-_dispatchers: list[Any] = []  # Numba's types hold theirs only weakly
-
-
-class Blas:
-    """One of SciPy's BLAS routines, which loops call with the addresses of its arguments."""
-
-    def __init__(self, name: str, arguments: int) -> None:
-        self.name = name
-        self.arguments = arguments
-
-    def __repr__(self) -> str:
-        return f"Blas({self.name}, {self.arguments})"
-
-    def link(self) -> None:
-        """By name, because code that holds a raw address cannot be stored."""
-        from llvmlite.binding import add_symbol
-        from numba.extending import get_cython_function_address
-
-        add_symbol(f"distopf_{self.name}", get_cython_function_address("scipy.linalg.cython_blas", self.name))
+    def _interpret(self, arguments: Sequence[Any]) -> Any:
+        if self not in _interpreted:
+            _interpreted.append(self)
+        began = time.perf_counter()
+        answer = self.in_python(*arguments)
+        self.seconds_interpreted += time.perf_counter() - began
+        return answer
 
     @cached_property
-    def _numba_type_(self) -> Any:
-        from numba import types
-
-        return types.ExternalFunction(f"distopf_{self.name}", types.void(*[types.uintp] * self.arguments))
-
-
-class _Stored:
-    """Stands in for a dispatcher's cache. A Numba that has changed these private names only compiles each time."""
-
-    def __init__(self, path: Path) -> None:
-        self.cache_path = path
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        from numba.core.compiler import CompileResult
-
-        context.refresh()
-        with contextlib.suppress(Exception):  # in whatever way pickle or LLVM meets code that does not fit
-            if code := cache.read(self.cache_path):
-                return CompileResult._rebuild(context, *pickle.loads(code))
-        return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        from numba.core.serialize import dumps
-
-        with contextlib.suppress(Exception):
-            cache.write(self.cache_path, dumps(compiled._reduce()))
+    def in_python(self) -> Callable[..., Any]:
+        """The function with nothing compiled, not even the loops that it calls."""
+        callees = {name: used.in_python for name, used in self._globals.items() if isinstance(used, Loop)}
+        return FunctionType(self.function.__code__, self.function.__globals__ | callees)
 
 
-def _argument_hints(function: Callable[..., Any]) -> list[Any]:
-    return [hint for name, hint in get_type_hints(function).items() if name != "return"]
-
-
-def _numba_type(hint: Any) -> Any:
-    from numba import types
-
-    plain = {
-        Floats: types.float64[::1],
-        Ints: types.int64[::1],
-        Complexes: types.complex128[::1],
-        int: types.int64,
-        float: types.float64,
-        bool: types.boolean,
-    }
-    if hint in plain:
-        return plain[hint]
-    return types.BaseTuple.from_types([_numba_type(field) for field in get_type_hints(hint).values()], hint)
+def _store(module: str, name: str) -> None:
+    loop = getattr(importlib.import_module(module), name)
+    if not loop.path.exists():
+        loop.build(wait=False)
 
 
 def _facts(value: Any) -> Iterator[object]:
@@ -158,7 +150,7 @@ def _facts(value: Any) -> Iterator[object]:
     if isinstance(value, Loop):
         function = value.function
         yield function.__module__, function.__qualname__
-        for part in (function.__code__, *_argument_hints(function), *_globals(function)):
+        for part in (function.__code__, *value._hints, *value._globals.values()):
             yield from _facts(part)
     elif isinstance(value, CodeType):
         yield value.co_code, value.co_names, value.co_varnames
@@ -172,15 +164,6 @@ def _facts(value: Any) -> Iterator[object]:
         yield value.__name__, getattr(value, "__version__", None)
     else:
         yield repr(value.tolist() if isinstance(value, np.ndarray) else value)
-
-
-def _globals(function: Callable[..., Any], deep: bool = False) -> Iterator[Any]:
-    """The values of the global names in a function, and if `deep` of those in the loops that it calls."""
-    for name in _names(function.__code__):
-        if name in function.__globals__:
-            yield (value := function.__globals__[name])
-            if deep and isinstance(value, Loop):
-                yield from _globals(value.function, deep)
 
 
 def _names(code: CodeType) -> Iterator[str]:

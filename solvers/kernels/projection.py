@@ -1,9 +1,14 @@
-"""The JAX kernel of an iteration, on a batch of equal blocks. All arrays are real."""
+"""The kernel of an iteration, on a batch of equal blocks. All arrays are real.
 
+JAX compiles it. Given NumPy's arrays it runs as it stands, more slowly, and agrees up to rounding.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 Pair = tuple[Array, Array]  # real and imaginary part
@@ -50,8 +55,8 @@ class Batch:
     def axes(self) -> tuple[int, int]:
         return (0, 1) if self.unrolled else (1, 2)
 
-    def eye(self) -> Array:
-        return jnp.expand_dims(jnp.eye(self.k), 2 if self.unrolled else 0)
+    def eye(self, xp: Any) -> Array:
+        return xp.expand_dims(xp.eye(self.k), 2 if self.unrolled else 0)
 
     def split(self, X: Array) -> Pair:
         return (X + X.swapaxes(*self.axes)) / 2, (X - X.swapaxes(*self.axes)) / 2
@@ -79,6 +84,7 @@ def advance(blocks: Blocks, dX: Array, relaxation: Array, batch: Batch, smooth: 
     Returns the new blocks and one vector: their pull T^H (S - R) T on the consensus, then the largest entry of R,
     in units of sqrt(mu).
     """
+    xp = _library(dX)
     root = blocks.root
     T = (blocks.T_real, blocks.T_imaginary)
     R = blocks.R + batch.congruence(T, dX)
@@ -86,13 +92,13 @@ def advance(blocks: Blocks, dX: Array, relaxation: Array, batch: Batch, smooth: 
     Z = positive_part(V, root, batch, smooth)
     after = R + (blocks.Z - Z)
     pull = batch.congruence(batch.adjoint(T), Z - V - after)
-    return Blocks(*T, after, V, Z, root), jnp.append(pull, (jnp.abs(R) / jnp.where(root > 0, root, 1)).max())
+    return Blocks(*T, after, V, Z, root), xp.append(pull, (xp.abs(R) / xp.where(root > 0, root, 1)).max())
 
 
 def positive_part(V: Array, root: Array, batch: Batch, smooth: bool) -> Array:
     """Z with Z - S = V and Z S = root^2 I. Unless `smooth`, root is 0 and this is the projection on the PSD cone."""
     if batch.k == 1:
-        return (V + jnp.sqrt(V**2 + 4 * root**2)) / 2
+        return (V + _library(V).sqrt(V**2 + 4 * root**2)) / 2
     if batch.k == 2:
         return (V + _magnitude_2x2(V, root, batch)) / 2
     if smooth:
@@ -104,10 +110,11 @@ def positive_part(V: Array, root: Array, batch: Batch, smooth: bool) -> Array:
 
 def _magnitude_2x2(V: Array, root: Array, batch: Batch) -> Array:
     """sqrt(V^2 + 4 root^2 I), from the eigenvalues mean +- radius."""
+    xp = _library(V)
     mean = (V[0, 0] + V[1, 1]) / 2
-    radius = jnp.sqrt((V[0, 0] - mean) ** 2 + (V[0, 1] ** 2 + V[1, 0] ** 2) / 2)
-    total = jnp.sqrt((mean + radius) ** 2 + 4 * root**2) + jnp.sqrt((mean - radius) ** 2 + 4 * root**2)
-    return total / 2 * batch.eye() + 2 * mean / jnp.maximum(total, 1e-300) * (V - mean * batch.eye())
+    radius = xp.sqrt((V[0, 0] - mean) ** 2 + (V[0, 1] ** 2 + V[1, 0] ** 2) / 2)
+    total = xp.sqrt((mean + radius) ** 2 + 4 * root**2) + xp.sqrt((mean - radius) ** 2 + 4 * root**2)
+    return total / 2 * batch.eye(xp) + 2 * mean / xp.maximum(total, 1e-300) * (V - mean * batch.eye(xp))
 
 
 def _hyperbola(U: Array, batch: Batch) -> Array:
@@ -115,23 +122,35 @@ def _hyperbola(U: Array, batch: Batch) -> Array:
 
     The singular values of Q lie between `low` and 1. Each block stops on its own, so its batch does not affect it.
     """
-    eye = batch.eye()
+    xp = _library(U)
+    eye = batch.eye(xp)
     real, imaginary = batch.split(U)
     N = (real, imaginary + eye)
     norm_squared = 1 + (U**2).sum(batch.axes, keepdims=True)
-    enough = 1 - jnp.maximum(_ACCURACY / norm_squared, 1e-14)
+    enough = 1 - xp.maximum(_ACCURACY / norm_squared, 1e-14)
 
     def step(state: tuple[Pair, Array]) -> tuple[Pair, Array]:
         Q, low = state
-        stretch = jnp.sqrt(3 / (1 + low + low**2))
-        linear = jnp.where(low < enough, 1.5 * stretch, 1)
-        cubic = jnp.where(low < enough, stretch**3 / 2, 0)
+        stretch = xp.sqrt(3 / (1 + low + low**2))
+        linear = xp.where(low < enough, 1.5 * stretch, 1)
+        cubic = xp.where(low < enough, stretch**3 / 2, 0)
         square = batch.split(batch.stored_product(batch.adjoint(Q), Q))
         return batch.product(Q, (linear * eye - cubic * square[0], -cubic * square[1])), low * (linear - cubic * low**2)
 
     def unfinished(state: tuple[Pair, Array]) -> Array:
         return ((state[1] < enough) & (state[1] > 0)).any()
 
-    low = lax.rsqrt(norm_squared)
-    Q, low = lax.while_loop(unfinished, step, ((N[0] * low, N[1] * low), low))
+    low = 1 / xp.sqrt(norm_squared) if xp is np else lax.rsqrt(norm_squared)
+    repeat: Any = _while_loop if xp is np else lax.while_loop
+    Q, low = repeat(unfinished, step, ((N[0] * low, N[1] * low), low))
     return batch.stored_product(batch.adjoint(Q), N) / low  # never too small, so Z and S stay positive definite
+
+
+def _library(array: Any) -> Any:
+    return np if isinstance(array, np.ndarray) else jnp
+
+
+def _while_loop(goes_on: Callable[[Any], Any], step: Callable[[Any], Any], state: Any) -> Any:
+    while goes_on(state):
+        state = step(state)
+    return state

@@ -42,7 +42,9 @@ def loop_in(folder, monkeypatch, factor):
     monkeypatch.syspath_prepend(folder)
     for name in ("constant", "callee", "caller"):
         sys.modules.pop(name, None)
-    return importlib.import_module("caller").outer
+    outer = importlib.import_module("caller").outer
+    outer.build()
+    return outer
 
 
 def test_a_changed_constant_in_another_file_is_compiled_in(tmp_path, monkeypatch):
@@ -51,19 +53,18 @@ def test_a_changed_constant_in_another_file_is_compiled_in(tmp_path, monkeypatch
 
 
 def test_a_copy_of_the_source_elsewhere_finds_the_compiled_loop(tmp_path, monkeypatch):
-    assert not loop_in(tmp_path / "here", monkeypatch, 2).build().stats.cache_hits
+    assert not loop_in(tmp_path / "here", monkeypatch, 2).compiled.stats.cache_hits
     moved = loop_in(tmp_path / "there", monkeypatch, 2)
-    assert moved.build().stats.cache_hits
+    assert moved.compiled.stats.cache_hits
     assert moved(10) == 21
     assert moved.path.is_relative_to(tmp_path / "cache")
 
 
 def test_a_damaged_cache_is_made_again(tmp_path, monkeypatch):
     first = loop_in(tmp_path / "first", monkeypatch, 2)
-    first.build()
     first.path.write_bytes(first.path.read_bytes()[:-100])
     assert loop_in(tmp_path / "second", monkeypatch, 2)(10) == 21
-    assert loop_in(tmp_path / "third", monkeypatch, 2).build().stats.cache_hits
+    assert loop_in(tmp_path / "third", monkeypatch, 2).compiled.stats.cache_hits
 
 
 def test_a_cache_that_cannot_be_written_fails_nothing(tmp_path):

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 import distopf
 from distopf.solvers.arrays import identity_blocks
+from distopf.solvers.errors import SolverFailed
 from distopf.solvers.kernels import compilation, metric
 from distopf.solvers.kernels.batches import Batches, plan_batches
 from distopf.solvers.kernels.devices import find_device
@@ -71,6 +73,8 @@ def test_blocks_stay_on_their_workers_devices():
     script = """
 import distopf
 from distopf.solvers.kernels.batches import Batches
+from distopf.solvers.kernels import background
+background.request = lambda *_: None  # so that NumPy stands in for no kernel
 seen, advance = {}, Batches.advance
 def watched(self, *arguments):
     result = advance(self, *arguments)
@@ -92,6 +96,23 @@ def test_a_missing_gpu_is_an_error():
         distopf.bound(RING, device="gpu")
 
 
+def test_jax_is_kept_from_taking_the_whole_card(monkeypatch):
+    monkeypatch.setattr(os, "environ", {})
+    monkeypatch.setattr(jax, "local_devices", lambda backend: [os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"]])
+    assert find_device("gpu") == "false"
+
+
+def test_a_full_gpu_is_no_traceback():
+    def full(*_):
+        raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory while trying to allocate 8 bytes.")
+
+    batches = Batches(np.array([1]), SimpleNamespace(platform="gpu"))
+    batches.load(*np.ones((4, 1)))
+    batches.kernels = [full]
+    with pytest.raises(SolverFailed, match="GPU is out of memory"):
+        batches.advance(np.zeros(batches.length), 1.0)
+
+
 def test_the_callers_jax_keeps_its_precision():
     distopf.bound(RING)
     assert jax.numpy.ones(1).dtype == np.float32
@@ -101,7 +122,7 @@ def test_kernels_are_cached_and_a_damaged_one_is_rebuilt(tmp_path, monkeypatch):
     monkeypatch.setenv("DISTOPF_CACHE_DIR", str(tmp_path))
     arguments = (plan_batches(1, 1, "cpu")[0], True, find_device("cpu"))
     compilation.kernel.__wrapped__(*arguments)
-    (stored,) = tmp_path.glob("*/*")
+    (stored,) = (path for path in tmp_path.glob("*/*") if not path.suffix)
     stored.write_bytes(stored.read_bytes()[:100])
     compilation.kernel.__wrapped__(*arguments)
     assert stored.stat().st_size > 100
