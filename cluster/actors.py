@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
+from distopf.cluster import faults
 from distopf.cluster.placement import Node, on_node, placed
 from distopf.cluster.session import ONE_THREAD
 from distopf.solvers.admm.parcels import Courier, Parcel
@@ -27,13 +28,22 @@ class ParcelLost(Exception):
     """The worker that sent it cannot be reached."""
 
 
+@contextmanager
+def _full_store_explained(ray: Any) -> Iterator[None]:
+    try:
+        yield
+    except faults.store_errors(ray):
+        raise SolverFailed(faults.STORE_IS_FULL) from None
+
+
 class RayCourier(Courier):
     """An array waits in its sender's object store, and goes from there to the worker that fetches it."""
 
     def send(self, array: Floats) -> Parcel:
         import ray
 
-        return Parcel(ray.put(array), array.nbytes)
+        with _full_store_explained(ray):
+            return Parcel(ray.put(array), array.nbytes)
 
     def fetch(self, parcel: Parcel) -> Floats:
         import ray
@@ -86,6 +96,7 @@ class RayTeam:
         self.patience = _STARTUP_SECONDS
         self.pings: dict[Any, tuple[Any, float]] = {}  # by actor: the ping that is under way, and when it was sent
         self.lost_parcels = 0
+        self.killed_for_memory: set[Any] = set()
 
     def __len__(self) -> int:
         return len(self.actors)
@@ -98,13 +109,16 @@ class RayTeam:
         self.patience = SILENCE_SECONDS
 
     def call(self, method: str, arguments: Sequence[tuple[Any, ...]]) -> list[tuple[Any, float]]:
-        return self._gather([actor.call.remote(method, own) for actor, own in zip(self.actors, arguments, strict=True)])
+        with _full_store_explained(self.ray):
+            calls = zip(self.actors, arguments, strict=True)
+            return self._gather([actor.call.remote(method, own) for actor, own in calls])
 
     def pooling_cores(self, busy: int) -> AbstractContextManager[Any]:
         return nullcontext()
 
     def hold(self, make: JobDoerMaker) -> None:
-        shared = self.ray.put(make)
+        with _full_store_explained(self.ray):
+            shared = self.ray.put(make)
         for actor in self.actors:
             actor.hold.remote(shared)
 
@@ -168,10 +182,15 @@ class RayTeam:
                     lost.append(actor)
             except self.ray.exceptions.RayTaskError as error:
                 if not isinstance(error.cause, ParcelLost):
-                    raise error.cause from None
+                    with _full_store_explained(self.ray):
+                        raise error.cause from None
                 answers[actor] = error.cause
-            except self.ray.exceptions.RayError:
+            except faults.store_errors(self.ray):
+                raise SolverFailed(faults.STORE_IS_FULL) from None
+            except self.ray.exceptions.RayError as error:
                 lost.append(actor)
+                if faults.is_killed_for_memory(self.ray, error):
+                    self.killed_for_memory.add(actor)
         for actor in (*answers, *lost):
             del running[actor]
         return answers, lost
@@ -187,16 +206,18 @@ class RayTeam:
 
     def _drop(self, lost: list[Any]) -> str:
         before = len(self)
+        why = f" ({faults.OUT_OF_MEMORY})" if self.killed_for_memory.intersection(lost) else ""
         for actor in lost:
             self.ray.kill(actor)
             self.actors.remove(actor)
         if not self.actors:
-            raise SolverFailed("every worker died or stopped answering")
-        return f"{len(lost)} of {before} workers died or stopped answering"
+            raise SolverFailed(f"every worker died or stopped answering{why}")
+        return f"{len(lost)} of {before} workers died or stopped answering{why}"
 
 
 @contextmanager
 def ray_team(workers: int | None, address: str | None, platform: str, check: Callable[[], None]) -> Iterator[RayTeam]:
+    """A team on a cluster of our own, or on the one at `address`."""
     with placed(workers, address, platform == "gpu") as (ray, nodes):
         team = RayTeam(ray, nodes, platform, check)
         try:

@@ -1,5 +1,6 @@
 """Every private name of Ray's that distopf uses, each with what happens on a Ray that lacks it."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -8,9 +9,12 @@ from distopf.solvers.errors import Unavailable
 
 # On these, a head that is started as in session.py was traced, and asked no outside address.
 TRACED_RELEASES = ("2.61",)
+_FIRST_WITH_TOKENS = (2, 52)
+_UV_SETTING = "RAY_ENABLE_UV_RUN_RUNTIME_ENV"
 
 
 def import_ray() -> Any:
+    """The module, or a message for those who lack it."""
     try:
         import ray
     except ImportError:
@@ -53,8 +57,32 @@ def listening_widely(ray: Any, widely: bool) -> Iterator[None]:
         constants.ENABLE_RAY_CLUSTER = before
 
 
+@contextmanager
+def uploading_nothing(ray: Any) -> Iterator[None]:
+    """Under `uv run`, Ray would send the working folder to the cluster, and start each worker through uv.
+
+    It reads this setting only once. A Ray that lacks it does neither.
+    """
+    constants = getattr(getattr(ray, "_private", None), "ray_constants", None)
+    before = getattr(constants, _UV_SETTING, None)
+    if before:
+        setattr(constants, _UV_SETTING, False)
+    try:
+        yield
+    finally:
+        if before:
+            setattr(constants, _UV_SETTING, before)
+
+
 def reload_authentication(ray: Any) -> None:
     """Ray caches the mode and the token for the life of the process, which may use several clusters."""
+    if tuple(map(int, ray.__version__.split(".")[:2])) < _FIRST_WITH_TOKENS:
+        if os.environ.get("RAY_AUTH_MODE") == "token":
+            raise Unavailable(
+                f"RAY_AUTH_MODE asks for a token, but Ray {ray.__version__} would ignore it; "
+                "use Ray 2.52 or later, or unset it to join a cluster that is open to all who can reach it"
+            )
+        return
     try:
         ray._raylet.Config.initialize("")
         ray._raylet.AuthenticationTokenLoader.instance().reset_cache()

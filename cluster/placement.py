@@ -55,12 +55,14 @@ def _room(resources: dict[str, float], gpus: bool) -> int:
 
 
 def on_node(node: dict[str, Any]) -> Any:
+    """A scheduling strategy that allows no other node."""
     from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
     return NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)
 
 
 def check_versions(ray: Any, nodes: list[dict[str, Any]]) -> None:
+    """Refuse a node that runs no task, or whose distopf is not ours."""
     identify = _identifier()
     task = ray.remote(num_cpus=0, max_retries=0)(identify)
     distinct = list({node["NodeID"]: node for node in nodes}.values())

@@ -18,6 +18,7 @@ from typing import Any
 import psutil
 
 from distopf.cluster import internals
+from distopf.cluster.faults import one_line
 from distopf.solvers.errors import Unavailable
 from distopf.solvers.kernels.cache import cache_folder
 
@@ -43,6 +44,7 @@ def ray_session(address: str | None, cpus: int) -> Iterator[Any]:
 
 
 def is_connected() -> bool:
+    """Whether the caller has a connection to Ray already."""
     return sys.modules.get("ray") is not None and sys.modules["ray"].is_initialized()
 
 
@@ -72,7 +74,7 @@ def _private(cpus: int) -> Iterator[Any]:
             ray = internals.import_ray()
             internals.check_head_is_quiet(ray)
             internals.reload_authentication(ray)
-            with internals.listening_widely(ray, False):
+            with internals.listening_widely(ray, False), internals.uploading_nothing(ray):
                 try:
                     with _environment(variables):
                         _start_head(ray, cpus, folder)
@@ -89,12 +91,13 @@ def _start_head(ray: Any, cpus: int, folder: str) -> None:
                 _node_ip_address="127.0.0.1", _temp_dir=folder, **_QUIET,
             )  # fmt: skip
     except Exception as error:  # Ray has no one type for a failed start
-        raise Unavailable(f"a local Ray cluster did not start: {_first_line(error)}") from None
+        raise Unavailable(f"a local Ray cluster did not start: {one_line(error)}") from None
 
 
 def _object_store_bytes() -> int:
     """It holds the Schur complements on their way between workers, and takes memory only as it fills."""
-    return int(min(max(psutil.virtual_memory().available / 5, 2**30), 2**32))
+    most = 2**31 if sys.platform == "darwin" else 2**32  # Ray refuses more on a Mac
+    return int(min(max(psutil.virtual_memory().available / 5, 2**30), most))
 
 
 @contextmanager
@@ -104,11 +107,11 @@ def _joined(address: str) -> Iterator[Any]:
     with _environment({"RAY_USAGE_STATS_ENABLED": "0"}):
         ray = internals.import_ray()
         internals.reload_authentication(ray)
-        with internals.listening_widely(ray, by_default and not on_loopback):
+        with internals.listening_widely(ray, by_default and not on_loopback), internals.uploading_nothing(ray):
             failure = _try_to_join(ray, address)
             try:
                 if failure:
-                    raise Unavailable(f"cannot join the Ray cluster at {address}: {_first_line(failure)}")
+                    raise Unavailable(f"cannot join the Ray cluster at {address}: {one_line(failure)}")
                 yield ray
             finally:
                 ray.shutdown()
@@ -181,7 +184,3 @@ def _environment(variables: Mapping[str, str]) -> Iterator[None]:
                 os.environ.pop(name, None)
             else:
                 os.environ[name] = value
-
-
-def _first_line(error: BaseException) -> str:
-    return (str(error).strip() or type(error).__name__).splitlines()[0]

@@ -1,5 +1,6 @@
 """MOSEK, the commercial interior-point reference that the paper used."""
 
+import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -8,10 +9,13 @@ import scipy.sparse as sp
 
 from distopf.solvers.backend import Clock, require
 from distopf.solvers.errors import SolverFailed, Unavailable
+from distopf.solvers.kernels.cores import allowed_cores
 from distopf.solvers.problem import Iterate, Point, Problem
 from distopf.solvers.reference.conic import ConicForm, conic_form
 
 _TOLERANCE = 1e-10  # a certificate pays for every dual residual, so ask for more than the bound needs
+_TOKEN_SECONDS = 600.0  # to wait for a licence token
+_POLL_SECONDS = 1.0
 _NO_SERVER = "MOSEK cannot reach its licence server: check the SERVER line of the licence, and the network"
 _LICENCE_FAULTS = {
     "err_license_max": "all of MOSEK's licence tokens are in use: try again when one is free",
@@ -35,9 +39,12 @@ class Mosek:
             self.fill(task, form)
             for part in ("pfeas", "dfeas", "rel_gap"):
                 task.putdouparam(getattr(mosek.dparam, f"intpnt_co_tol_{part}"), _TOLERANCE)
+            # By default it takes every core in each worker, and keeps its token until the process ends.
+            task.putintparam(mosek.iparam.num_threads, allowed_cores())
+            task.putintparam(mosek.iparam.cache_license, mosek.onoffkey.off)
             task.set_Progress(lambda _: int(self.clock.remaining() <= 0))
             try:
-                ending = task.optimize()
+                ending = self._optimize(task)
                 x = task.getxx(mosek.soltype.itr)
                 duals = task.getaccdotys(mosek.soltype.itr)
                 status = task.getsolsta(mosek.soltype.itr)
@@ -50,6 +57,19 @@ class Mosek:
             raise SolverFailed("MOSEK finds that the cost has no floor")
         if status != mosek.solsta.optimal:
             self.clock.remark(f"MOSEK ended with {ending}, and calls its answer {status}")
+
+    def _optimize(self, task: Any) -> Any:
+        """Workers take turns where there are fewer tokens than workers. MOSEK's own wait would hear no stop."""
+        deadline = time.monotonic() + _TOKEN_SECONDS
+        while True:
+            try:
+                return task.optimize()
+            except self.mosek.Error as error:
+                if _code(error) != "err_license_max" or time.monotonic() >= deadline:
+                    raise
+            self.clock.remark("waiting for one of MOSEK's licence tokens, which are all in use")
+            self.clock.check()
+            time.sleep(_POLL_SECONDS)
 
     def fill(self, task: Any, form: ConicForm) -> None:
         """MOSEK does not mix cones with a quadratic objective, so a rotated cone puts a last variable above it."""
@@ -76,8 +96,12 @@ class Mosek:
         task.appendaccsseq(domains, len(g), 0, None)
 
 
+def _code(error: Any) -> str:
+    return str(error.errno).removeprefix("rescode.")
+
+
 def _explained(error: Any) -> Exception:
-    code = str(error.errno).removeprefix("rescode.")
+    code = _code(error)
     if "license" in code or code == "err_flexlm":
         return Unavailable(f"{_LICENCE_FAULTS.get(code, _NO_LICENCE)}, or use --backend admm")
     return SolverFailed(f"MOSEK failed: {error}")

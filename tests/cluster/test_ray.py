@@ -5,6 +5,7 @@ import shutil
 import signal
 import socket
 import subprocess
+import sys
 
 import psutil
 import pytest
@@ -103,14 +104,26 @@ def test_an_unreachable_cluster_is_a_clear_error():
     assert done.returncode == 2 and "unreachable" in done.stderr
 
 
+HELD_AT_ITS_FIRST_REPORT = """
+import sys, distopf
+
+def hold(progress):
+    print("held", flush=True)
+    sys.stdin.readline()
+
+print(distopf.solve("case118", workers=2, callback=hold).status)
+"""
+
+
 def test_sigterm_leaves_no_process_behind():
-    command = [*COMMAND, "solve", "case1354pegase", "--workers", "2", "--json"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
-        next(line for line in process.stderr if "iteration" in line)
+    with subprocess.Popen(
+        [sys.executable, "-c", HELD_AT_ITS_FIRST_REPORT], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    ) as process:
+        assert process.stdout.readline() == "held\n"
         family = psutil.Process(process.pid).children(recursive=True)
         process.terminate()
-        result = json.loads(process.communicate()[0])
-    assert result["status"] == "stopped" and len(family) > 3
+        status = process.communicate("go on\n")[0].split()[-1]
+    assert status == "stopped" and len(family) > 3
     assert [child for child in psutil.wait_procs(family, timeout=5)[1] if child.status() != "zombie"] == []
 
 

@@ -120,5 +120,20 @@ def test_moseks_licence_faults_are_told_apart(code, words, monkeypatch):
         raise mosek.Error(getattr(mosek.rescode, code), "refused")
 
     monkeypatch.setattr(mosek.Task, "optimize", refuse)
+    monkeypatch.setattr("distopf.solvers.reference.mosek_backend._TOKEN_SECONDS", 0.0)
     with pytest.raises(distopf.InputError, match=words):
         distopf.bound(RING, backend="mosek")
+
+
+def test_mosek_in_a_worker_takes_one_core_and_takes_turns_with_a_token(monkeypatch):
+    tries = []
+
+    def optimize(task):
+        tries.append((task.getintparam(mosek.iparam.num_threads), task.getintparam(mosek.iparam.cache_license)))
+        raise mosek.Error(mosek.rescode.err_license_max if len(tries) < 3 else mosek.rescode.err_space, "no room")
+
+    monkeypatch.setenv("DISTOPF_THREADS", "1")
+    monkeypatch.setattr(mosek.Task, "optimize", optimize)
+    monkeypatch.setattr("distopf.solvers.reference.mosek_backend._POLL_SECONDS", 0.0)
+    assert "no room" in distopf.bound(RING, backend="mosek").message
+    assert tries == [(1, 0)] * 3
