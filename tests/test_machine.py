@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pytest
 
 import distopf
@@ -35,3 +38,21 @@ def test_running_out_of_memory_is_no_traceback(monkeypatch):
     monkeypatch.setattr(loading, "read_bytes", out_of_memory)
     with pytest.raises(distopf.InputError, match="not enough memory"):
         distopf.load(RING)
+
+
+IPOPTS_MEMORY = """
+import casadi, distopf, psutil
+from distopf.model.lifted import build_model
+from distopf.proof.feasibility import flat_point
+from distopf.recovery.polish import Polisher
+from distopf.relaxation.sparsity import memory_for_polish
+model = build_model(distopf.load("case1354pegase"))
+held = [psutil.Process().memory_info().rss]
+polisher = Polisher(model, lambda: held.append(psutil.Process().memory_info().rss) or len(held) > 4)
+polisher.polish(flat_point(model.network, model.dispatch), near=False)
+print((max(held) - held[0]) / memory_for_polish(model))
+"""
+
+
+def test_the_estimate_of_ipopts_memory_is_near_what_it_takes():
+    assert 0.4 < float(subprocess.check_output([sys.executable, "-c", IPOPTS_MEMORY])) < 1.5

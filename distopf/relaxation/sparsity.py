@@ -20,6 +20,8 @@ CAPS = (96, 80, 64, 56, 48, 40, 32, 24, 16, 12, 8)  # sizes to which blocks are 
 _NODES_PER_THREAD = 3000  # smaller grids seldom get a second ordering
 _LIBRARIES = 380e6  # bytes of Python, JAX and Numba
 _BYTES_PER_ENTRY = 2600  # per entry of a clique: the problem, its padded copies, and the paths
+_IPOPT = 20e6  # bytes of its libraries
+_IPOPT_PER_ELEMENT = 7500  # bytes per bus or branch; measured as 5,800 to 7,300 on PEGASE's grids
 _QUICK_REFRESH = 1.5e9  # modelled nanoseconds; a first solve at this pace takes about half a minute
 _BASE_CAP = 16  # up to here the work is in the many small cliques, and a lower cap saves little
 _OVER_BASE = 2.5  # times the work under that cap, which is what the larger cliques may bring it to
@@ -99,12 +101,19 @@ def memory_needed(cover: Cover) -> float:
     )
 
 
+def memory_for_polish(model: Model) -> float:
+    """Bytes that Ipopt takes in this process, while the relaxation's are still held."""
+    net = model.network
+    return _IPOPT + _IPOPT_PER_ELEMENT * (net.buses + len(net.f))
+
+
 def memory_for_cliques(workers: int | None, address: str | None) -> float:
     """What memory_needed may come to. Each actor on this machine has its own copy of the libraries."""
     return np.inf if address else memory_available() - (workers or 0) * _LIBRARIES
 
 
 def check_memory(name: str, cover: Cover, available: float) -> None:
+    """Refuse a case that does not fit."""
     if (needed := memory_needed(cover)) > available:
         raise InputError(
             f"{name} needs about {needed / 1e9:.1f} GB of memory even without its larger cliques, and "
