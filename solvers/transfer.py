@@ -19,6 +19,10 @@ class Names:
     sizes: Ints
 
 
+class Saved(Point):
+    """A point of a solve that set out from deep down the saved path of nearly the same problem."""
+
+
 class Transfer:
     """What has the same key keeps its value. A new block is centred at the point, or just inside its cone."""
 

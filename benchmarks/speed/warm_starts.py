@@ -1,15 +1,18 @@
 """Cold against warm: between rounds, after changes of load, and over a day, for both metrics and for SCS."""
 
 import argparse
+import copy
 import logging
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 from unittest import mock
 
 import numpy as np
 
 import distopf
 from benchmarks.measure import Table
+from distopf.columns import Bus
+from distopf.engine import backends
 from distopf.recovery import rounds
 from distopf.solvers.reference.scs_backend import Scs
 
@@ -17,6 +20,43 @@ HOURS = np.arange(24)
 DAY = 0.95 - 0.04 * np.cos(2 * np.pi * (HOURS - 3) / 24) - 0.01 * np.cos(4 * np.pi * (HOURS - 3) / 24)  # made up
 
 Solver = Callable[[distopf.Case, bool], distopf.Result]
+
+
+class Iterations(NamedTuple):
+    """Of the bound of a changed case."""
+
+    warm: int
+    cold: int
+
+
+def after_load_change(
+    case: distopf.Case,
+    factor: float = 0.995,
+    reactive: bool = False,
+    state: distopf.State | None = None,
+    **options: Any,
+) -> Iterations:
+    """With every PD times `factor`, and QD too if `reactive`. `state` spares the solve of the case as it is.
+
+    The options are those of `bound`; `tighten=True` gives the first solve of `solve`.
+    """
+    state = state or distopf.bound(case, **options).state
+    changed = copy.deepcopy(case)
+    changed.bus[:, [Bus.PD, Bus.QD] if reactive else [Bus.PD]] *= factor
+    return Iterations(*(distopf.bound(changed, warm_start=start, **options).admm_iterations for start in (state, None)))
+
+
+def after_small_changes(names: list[str]) -> None:
+    changes = [(factor, reactive) for reactive in (False, True) for factor in (0.995, 1.005)]
+    labels = [f"PD{' and QD' * reactive} at {factor}" for factor, reactive in changes]
+    table = Table("Iterations, cold → warm", "case", "cuts", *labels, "worst ratio")
+    for name in names:
+        case = distopf.load(name)
+        for cuts in (False, True):
+            state = distopf.bound(case, tighten=cuts).state
+            found = [after_load_change(case, *change, state, tighten=cuts) for change in changes]
+            worst = max(warm / cold for warm, cold in found)
+            table.row(name, "yes" if cuts else "no", *(f"{cold} → {warm}" for warm, cold in found), worst)
 
 
 def chained(**options: Any) -> Solver:
@@ -101,6 +141,7 @@ def main() -> None:
     }
     slow = {"tol": 1e-4, "time_limit": 10}
 
+    after_small_changes(["case1354pegase", "case1888rte", "case2383wp", "case2848rte"])
     between_rounds()
     table = Table(
         "Iterations, cold → warm, after each load changes by up to",

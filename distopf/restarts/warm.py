@@ -13,10 +13,12 @@ from distopf.relaxation.assembly import Relaxation
 from distopf.relaxation.sparsity import holds_every_branch
 from distopf.solvers.cliques.tree import CliqueTree, is_clique_tree
 from distopf.solvers.problem import Point, Problem
-from distopf.solvers.transfer import Names, Transfer
+from distopf.solvers.transfer import Names, Saved, Transfer
 
 _PARTS = ("x", "y", "T", "V")
 _DEEPEST_GAP = 1e-4  # a start deeper than this relative gap saves little, and seldom suits a changed case
+_SMALL_CHANGE = 0.012  # of each load; the balances at an outage change by far more
+_SAVED_GAPS = (5e-6, 3e-3)  # after a small change, a start between these goes on at a quicker pace
 
 
 class Earlier(NamedTuple):
@@ -32,6 +34,7 @@ class Misfit(Exception):
 
 
 def make_state(study: Study, options: Options, relaxation: Relaxation, path: list[Point]) -> State:
+    """The cliques and the whole path of a solve, with the names by which another case finds its parts."""
     arrays = {"buses": _bus_numbers(study), "mu": np.array([point.mu for point in path])}
     arrays |= {f"tree_{field.name}": getattr(relaxation.cover.tree, field.name) for field in fields(CliqueTree)}
     arrays |= {f"names_{field.name}": getattr(relaxation.names, field.name) for field in fields(Names)}
@@ -63,6 +66,7 @@ def read_state(state: State, options: Options) -> Earlier:
 
 
 def unpack_state(state: State, study: Study, options: Options) -> Earlier:
+    """Raises Misfit if the state is damaged, or is for another network or setting."""
     earlier = read_state(state, options)
     if not np.array_equal(state._arrays.get("buses", ()), _bus_numbers(study)):
         raise Misfit(f"it is for {state._header.get('case')}, which has other buses")
@@ -72,13 +76,29 @@ def unpack_state(state: State, study: Study, options: Options) -> Earlier:
 
 
 def carried_path(earlier: Earlier, relaxation: Relaxation) -> list[Point]:
+    """The earlier path, in the variables and blocks of this relaxation."""
     transfer = Transfer(earlier.names, relaxation.names, relaxation.problem)
     return [transfer(point) for point in earlier.path]
 
 
 def warm_starts(path: list[Point], problem: Problem) -> list[Point]:
     """The points of a carried path that are worth a try, deepest first."""
-    return [p for p in path[::-1] if not 0 < problem.gap_at(p.mu) < _DEEPEST_GAP * abs(problem.objective(p.x))]
+    is_close = bool(path) and _nearly_balances(path[-1], problem)
+    starts: list[Point] = []
+    for point in path[::-1]:
+        gap = problem.gap_at(point.mu) / max(abs(problem.objective(point.x)), 1e-100)
+        if is_close and _SAVED_GAPS[0] < gap < _SAVED_GAPS[1]:
+            starts.append(Saved(point.mu, point.x, point.y, point.T, point.V))
+        elif not 0 < gap < _DEEPEST_GAP:
+            starts.append(point)
+    return starts
+
+
+def _nearly_balances(point: Point, problem: Problem) -> bool:
+    """An earlier point met its own equalities, so what it misses of these is the change."""
+    loads = abs(problem.e)
+    missed = abs(problem.E @ point.x - problem.e)
+    return bool((missed <= _SMALL_CHANGE * loads + 1e-4 * loads.max(initial=0.0)).all())
 
 
 def _setting(options: Options) -> dict[str, str]:

@@ -7,14 +7,17 @@ from distopf.solvers.admm.exchange import Exchange
 from distopf.solvers.admm.step_size import (
     FACTORS,
     LEFT_BEHIND,
+    LEFT_BEHIND_SAVED,
     Pace,
     after_factor,
     choose_factor,
+    on_saved_path,
     pace_for,
     starts_to_skip,
 )
 from distopf.solvers.errors import WorkersLost
 from distopf.solvers.problem import Iterate, Point, Problem
+from distopf.solvers.transfer import Saved
 
 logger = logging.getLogger(__name__)
 
@@ -63,6 +66,7 @@ class Admm:
         cautions = list(_CAUTIONS)
         iterations = self.unreported
         self.unreported = 0
+        first = point
         while cautions:
             if not self.placed:
                 exchange.place(problem, point)
@@ -72,21 +76,25 @@ class Admm:
             pace = pace_for(problem, point.careful, begins_trial=bool(point.trial and safer))
             profile = exchange.probe(FACTORS, pace.reach, problem.gap_at(1.0))
             iterations += 1
-            if skip := starts_to_skip(profile, pace, point.mu, [other.mu for other in safer], point.trial > 0):
+            if skip := starts_to_skip(profile, pace, point, [other.mu for other in safer], point is first):
                 point, *safer = safer[skip - 1 :]
                 cautions = list(_CAUTIONS)
                 continue
-            if point.trial and profile.farthest_now > LEFT_BEHIND:
+            if point.trial and profile.farthest_now > (LEFT_BEHIND_SAVED if isinstance(point, Saved) else LEFT_BEHIND):
                 break
 
             factor = choose_factor(profile, pace)
             exchange.begin(factor, pace.reach)
             limit = _DIVERGING * (1 + profile.farthest[FACTORS.searchsorted(factor)])
-            count, is_sound = self._iterate(after_factor(pace, factor), limit)
+            mu = point.mu * factor**2
+            deep = problem.gap_at(mu) < _DEEP * abs(problem.objective(point.x))
+            if isinstance(point, Saved) and (safer or not deep):  # the last certificate needs settled duals
+                pace = on_saved_path(pace, profile, factor, is_start=bool(safer))
+            else:
+                pace = after_factor(pace, factor)
+            count, is_sound = self._iterate(pace, limit)
             iterations += count
             if is_sound:
-                mu = point.mu * factor**2
-                deep = problem.gap_at(mu) < _DEEP * abs(problem.objective(point.x))
                 refinements = _REFINEMENTS * (1 + point.careful) if deep else 0
                 for _ in range(refinements):
                     exchange.iterate(project=False)

@@ -109,7 +109,7 @@ class Exchange:
         with np.errstate(all="ignore"):
             excess = sum(snapshot.excess for snapshot in snapshots) + abs(y @ (problem.E @ x - problem.e))
             gap = sum(snapshot.complementarity for snapshot in snapshots)
-            point = Point(mu, x, y, T, V, start.careful, max(start.trial - iterations, 0))
+            point = type(start)(mu, x, y, T, V, start.careful, max(start.trial - iterations, 0))
             return Iterate(point, duals, problem.objective(x), gap, float(excess), iterations)
 
     def rebalance(self) -> bool:

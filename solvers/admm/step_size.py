@@ -10,7 +10,8 @@ import numpy as np
 
 from distopf.solvers.arrays import Floats
 from distopf.solvers.cliques.work import block_work
-from distopf.solvers.problem import Problem
+from distopf.solvers.problem import Point, Problem
+from distopf.solvers.transfer import Saved
 
 FACTORS = 2.0 ** np.arange(-4, 6.1, 0.25)  # what sqrt(mu) may be multiplied by
 
@@ -23,6 +24,14 @@ _FARTHEST_WARM = 22.0  # so does one with a block this far off, as next to an ou
 _MOST_SKIPPED = 9.0  # times mu, for that reason at one try
 LEFT_BEHIND = 55.0  # a block this far off at a later refresh will not catch up before a fresh start would
 _RUNNING_AWAY = 2.0  # a factor above this shows a problem with no feasible point, and more iterations are wasted
+
+# On some grids a few blocks are far off all along the path, and do no harm. So a saved start is judged
+_MOST_ADDED_SAVED = 0.08  # by the gap that its blocks would add at its own mu,
+_FARTHEST_DEEPEST = 100.0  # unless one is this far off at the deepest start, where a change would show most,
+_FARTHEST_SAVED = 30.0  # or this far at a later try, when it has shown.
+LEFT_BEHIND_SAVED = 100.0  # Likewise at a later refresh.
+_WELL_SHAPED = 50.0  # With no block farther off, a saved path's metrics still suit the problem,
+_FEWEST_ITERATIONS = 3  # and this many between refreshes do as well as more.
 
 
 class Pace(NamedTuple):
@@ -53,6 +62,7 @@ class Profile(NamedTuple):
 
 
 def pace_for(problem: Problem, careful: bool, begins_trial: bool) -> Pace:
+    """For the next refresh, before its step is known."""
     if careful:
         return CAREFUL
     on_blocks = block_work(problem.sizes.astype(float)).sum()
@@ -68,16 +78,36 @@ def choose_factor(profile: Profile, pace: Pace) -> float:
 
 
 def after_factor(pace: Pace, factor: float) -> Pace:
+    """More iterations after a short step."""
     if not _SLOW < factor <= _RUNNING_AWAY:
         return pace
     return pace._replace(iterations=max(pace.iterations + 8, 20), settled=min(pace.settled, 0.5))
 
 
-def starts_to_skip(profile: Profile, pace: Pace, mu: float, safer: list[float], on_trial: bool) -> int:
+def on_saved_path(pace: Pace, profile: Profile, factor: float, is_start: bool) -> Pace:
+    """In place of `after_factor`. A start's short step shows the change of problem, and no block that creeps."""
+    if pace in (NORMAL, BRIEF) and profile.farthest_now < _WELL_SHAPED and (factor < _SLOW or is_start):
+        return pace._replace(iterations=_FEWEST_ITERATIONS)
+    return pace if is_start else after_factor(pace, factor)
+
+
+def starts_to_skip(profile: Profile, pace: Pace, start: Point, safer: list[float], is_first: bool) -> int:
     """0 to accept a start, or how far down the list of safer ones to go, given their mu."""
+    rise = _rise_from_saved(profile, is_first) if isinstance(start, Saved) else _rise(profile, pace, start.trial > 0)
+    if not safer or rise <= 1:
+        return 0
+    return next((i for i, other in enumerate(safer, 1) if other >= rise * start.mu), len(safer))
+
+
+def _rise(profile: Profile, pace: Pace, on_trial: bool) -> float:
+    """The factor on a start's mu at which it would be near enough to the central path."""
     added = profile.added_gap[FACTORS <= _HIGHEST_WARM_FACTOR].min()
     too_far = profile.farthest_now / _FARTHEST_WARM if on_trial else 0.0
-    if not safer or (added <= pace.added_gap and too_far <= 1):
-        return 0
-    needed = mu * max((added / pace.added_gap) ** 0.5, min(too_far**2, _MOST_SKIPPED))
-    return next((i for i, other in enumerate(safer, 1) if other >= needed), len(safer))
+    return float(max((added / pace.added_gap) ** 0.5, min(too_far**2, _MOST_SKIPPED)))
+
+
+def _rise_from_saved(profile: Profile, is_first: bool) -> float:
+    """What a change of the problem adds to the gap, and to a distance's square, falls about as 1 / mu."""
+    added = profile.added_gap[FACTORS.searchsorted(1.0)]
+    too_far = profile.farthest_now / (_FARTHEST_DEEPEST if is_first else _FARTHEST_SAVED)
+    return float(max(added / _MOST_ADDED_SAVED, too_far**2))

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import distopf
+from benchmarks.speed.warm_starts import after_load_change
 from distopf.cases.outage import with_outage
 from distopf.columns import Branch, Gen
 from distopf.recovery import rounds
@@ -30,6 +31,12 @@ def test_a_warm_start_saves_iterations_and_keeps_the_bound(first, change):
     assert warm.status == "solved" and not warm.warnings
     assert warm.lower_bound == pytest.approx(cold.lower_bound, rel=1e-6)
     assert warm.admm_iterations < cold.admm_iterations / (2 if change == "loads" else 1)
+
+
+def test_a_small_change_of_load_takes_a_third_of_the_iterations():
+    """On this grid some blocks are far from the central path at every refresh, cold or warm."""
+    warm, cold = after_load_change(distopf.load("case1888rte"))
+    assert warm <= cold / 3
 
 
 def test_a_warm_start_that_goes_badly_gives_way_early():
