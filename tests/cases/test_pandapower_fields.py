@@ -159,3 +159,11 @@ def test_controllable_storage_with_a_capacity_is_a_store():
     pp.create_poly_cost(net, 0, "storage", 3)
     with pytest.raises(distopf.InputError, match="Cells: a cost on a store"):
         split_stores(distopf.load(net))
+
+
+@pytest.mark.parametrize("frequency", [None, "50", np.nan])
+def test_a_faulty_frequency_is_named(frequency):
+    net = radial()
+    net.f_hz = frequency
+    with pytest.raises(distopf.InputError, match="f_hz"):
+        distopf.load(net)

@@ -1,6 +1,7 @@
 """A Case from a pandapower net."""
 
 import math
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,9 @@ _OPEN = 1e14  # per unit: a reactance that carries nothing
 def convert(net: Any, name: str) -> Case:
     """The net is left as it is. A solution that it holds goes into the tables."""
     try:
+        for setting in ("sn_mva", "f_hz") if len(net.line) else ("sn_mva",):
+            if not (isinstance(net[setting], Real) and 0 <= net[setting] < math.inf):
+                raise ValueError(f"net.{setting} = {net[setting]!r:.30} must be a positive number")
         tables = Tables(name, float(net.sn_mva), "pandapower")
         refuse_what_is_not_modelled(net, tables)
         grid = Grid(net, tables)
