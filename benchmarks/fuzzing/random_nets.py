@@ -139,7 +139,7 @@ def problem_of(case: Case) -> dict[tuple[str, ...], list[float]]:
         "branch": np.hstack([case.branch[:, Branch.BR_R : Branch.ANGMAX + 1], at_ends]),
         "dcline": case.dcline[:, DcLine.PMIN : DcLine.LOSS1 + 1],
     }
-    problem = {}
+    problem: dict[tuple[str, ...], list[float]] = {}
     for word, table in tables.items():
         for row in np.flatnonzero(in_service(case, word)):
             own = inventory.elements[word][row]

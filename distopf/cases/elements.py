@@ -19,8 +19,16 @@ from distopf.columns import Bus
 from distopf.errors import InputError
 
 __all__ = [
-    *("WORDS", "Element", "Place"),
-    *("count_of", "element_at", "find_elements", "label", "outage_candidates", "places_in_service", "row_names"),
+    "WORDS",
+    "Element",
+    "Place",
+    "count_of",
+    "element_at",
+    "find_elements",
+    "label",
+    "outage_candidates",
+    "places_in_service",
+    "row_names",
 ]
 
 # Loads, shunts and buses go out only when a list names them.
