@@ -22,6 +22,7 @@ __all__ = [
     "margin",
     "outages",
     "schedule",
+    "secure",
     "solve",
     "solve_scenarios",
     "verify",
@@ -29,7 +30,7 @@ __all__ = [
 
 # Imported on first use, so that `distopf --help` and Ray's workers load only what they need.
 _HOMES = {
-    **dict.fromkeys(["bound", "certify", "load", "margin", "schedule", "solve", "verify"], "api"),
+    **dict.fromkeys(["bound", "certify", "load", "margin", "schedule", "secure", "solve", "verify"], "api"),
     "Case": "cases.case",
     "Progress": "records.progress",
     "Result": "output.result",
@@ -40,7 +41,7 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
-    from distopf.api import bound, certify, load, margin, schedule, solve, verify
+    from distopf.api import bound, certify, load, margin, schedule, secure, solve, verify
     from distopf.cases.case import Case
     from distopf.output.result import Result
     from distopf.proof.verification import Verification

@@ -19,6 +19,8 @@ from distopf.running.keywords import (
     CertifyOptions,
     HorizonOptions,
     ScheduleOptions,
+    SecureOptions,
+    SecurityOptions,
     SolveOptions,
     VerifyOptions,
 )
@@ -67,6 +69,19 @@ def schedule(case: CaseSource, profile: Any, **options: Unpack[ScheduleOptions])
     return find_schedule(case, HorizonSources(profile, **terms), make_options(others))
 
 
+def secure(case: CaseSource, only: Any = None, **options: Unpack[SecureOptions]) -> Result:
+    """The cheapest dispatch that survives each outage of a list, or as many of them as can be secured.
+
+    `only` is the list, as for `outages`; by default, each branch whose loss splits no island. The result's `outages`
+    say what became of each, and `cost_of_security` is a proved range.
+    """
+    from distopf.studies.secure import SecuritySources, find_secure
+
+    terms, others = _parted(options, SecurityOptions.__annotations__)
+    results = others.pop("results", None)
+    return find_secure(case, SecuritySources(only, **terms), results, make_options(others))
+
+
 def verify(
     case: CaseSource,
     result: Result | Mapping[str, Any] | PathLike,
@@ -95,7 +110,9 @@ def verify(
     if given := {name: value for name, value in given.items() if value is not None}:
         from distopf.studies.given_terms import check_given_terms
 
-        verification = verification.with_check(check_given_terms(loaded, result, given))
+        verification = (
+            verification.with_check(check_given_terms(loaded, result, given)) if verification else verification
+        )
     return verification
 
 

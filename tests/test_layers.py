@@ -14,7 +14,7 @@ LAYERS = [
     *("sheets", "matlab", "cases", "terms", "model", "proof", "output"),
     *("solvers.errors", "solvers.arrays", "solvers.problem", "solvers.backend", "solvers.kernels", "solvers.transfer"),
     *("solvers.cliques", "solvers.assumptions", "solvers.fronts", "solvers.admm", "solvers.reference", "cluster"),
-    *("engine", "relaxation", "tightening", "diagnosis", "recovery", "restarts", "running", "studies"),
+    *("engine", "relaxation", "tightening", "diagnosis", "recovery", "restarts", "running", "securing", "studies"),
     *("api", "cli", "__main__"),
 ]
 # These know nothing of power systems.

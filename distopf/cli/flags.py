@@ -87,6 +87,16 @@ HORIZON = [
     ),
     click.option("--periods", metavar="A-B", help="Only these rows of the profile, from 1."),
 ]
+SECURITY = [
+    ONLY,
+    click.option(
+        "--emergency", metavar="X", help="Ratings after an outage: A, B, C or a factor on RATE_A.  [default: B]"
+    ),
+    click.option("--redispatch", metavar="X", help="The share of its |PMAX| by which a unit may move after an outage."),
+    click.option("--participation", metavar="FILE", help="A table gen, share.  [default: by PMAX - PMIN]"),
+    click.option("--hold-voltages", is_flag=True, default=None, help="Generators keep their voltages after an outage."),
+    click.option("--results", metavar="DIR", help="The folder of the state after each outage."),
+]
 BATCH = [
     click.option("--bound-only", is_flag=True, help="Look for no operating points."),
     click.option("--results", metavar="DIR", help="Save each row's whole result there, for verify."),

@@ -21,13 +21,23 @@ from distopf.cli.flags import (
     MERGE,
     ONLY,
     PROBLEM,
+    SECURITY,
     TOLERANCES,
     given,
     unlisted,
     with_flags,
 )
 
-EXIT_CODES = {"solved": 0, "feasible": 0, "error": 2, "infeasible": 3, "bound_only": 4, "stopped": 4, "failed": 4}
+EXIT_CODES = {
+    "solved": 0,
+    "feasible": 0,
+    "error": 2,
+    "partial": 3,
+    "infeasible": 3,
+    "bound_only": 4,
+    "stopped": 4,
+    "failed": 4,
+}
 REJECTED = 1
 _WORST_SHOWN = 10  # outages, when all are in a file
 
@@ -73,7 +83,7 @@ def certify(**values: Any) -> int:
 @click.argument("result", metavar="RESULT.json")
 @click.argument("own_profile", metavar="[PROFILE]", required=False)
 @click.option("--profile", metavar="FILE", help="The same as PROFILE.")
-@with_flags(COSTS, *TOLERANCES, *HORIZON, ENCODING, AS_JSON)
+@with_flags(COSTS, *TOLERANCES, *HORIZON, *SECURITY, ENCODING, AS_JSON)
 def verify(case: str, result: str, own_profile: str | None, as_json: bool, **values: Any) -> int:
     """Check a saved result without the solver.
 
@@ -117,6 +127,18 @@ def schedule(**values: Any) -> int:
     PROFILE is a load table, as for scenarios, with its rows in time order.
     """
     return _run("schedule", **values)
+
+
+@unlisted("--merge-below", "--no-polish")
+@commands.command()
+@click.argument("case")
+@with_flags(*SECURITY, ENCODING, *PROBLEM, *FILES)
+def secure(**values: Any) -> int:
+    """The cheapest dispatch that survives each outage.
+
+    Without --only, that is of each branch whose loss splits no island.
+    """
+    return _run("secure", **values)
 
 
 @commands.command()

@@ -91,6 +91,14 @@ def locked(path: Path, refusal: str) -> Iterator[None]:
         lock.release()
 
 
+def make_folder(path: str | os.PathLike[str]) -> Path:
+    try:
+        os.makedirs(path, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be used as a folder: {error.strerror}") from None
+    return Path(path)
+
+
 def write_text(path: str | os.PathLike[str], text: str) -> None:
     with atomic_file(path) as file:
         file.write(text.encode(errors="replace"))

@@ -1,5 +1,6 @@
 """The backend that the options ask for, with its workers and its checkpoint, for the length of a run."""
 
+import copy
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from functools import partial
@@ -33,6 +34,10 @@ class Memory(Protocol):
 
     def remembered(self, problem: Problem, jobs: Sequence[Any], work: Callable[[], list[Any]]) -> list[Any]: ...
 
+    def keep(self, name: str, entry: Any) -> None: ...
+
+    def recalled(self) -> dict[str, Any]: ...
+
 
 def thread_count(cover: Cover) -> int:
     """DISTOPF_THREADS, or else as many cores as the problem can keep busy."""
@@ -43,7 +48,8 @@ def thread_count(cover: Cover) -> int:
 class Engine:
     """What solves: it shows progress and hears a stop through its monitor."""
 
-    def __init__(self, options: Options, monitor: Monitor, memory: Memory | None) -> None:
+    def __init__(self, options: Options, monitor: Monitor, memory: Memory | None, threads: int | None = None) -> None:
+        self.threads = threads
         self.options = options
         self.monitor = monitor
         self.memory = memory
@@ -66,7 +72,7 @@ class Engine:
             self.exchange
             and isinstance(team, ThreadTeam)
             and options.device == "cpu"
-            and team.grow(thread_count(cover))
+            and team.grow(self._threads(cover))
         ):
             self.exchange.reset()
             self.monitor.statistics["workers"] = len(team)
@@ -123,6 +129,17 @@ class Engine:
         self.monitor.check()  # a job that was stopped has no true outcome
         return [outcomes[at][0] for at in range(len(jobs))]
 
+    def aside(self, options: Options) -> "Engine":
+        """The same workers under other options, for a solve that the checkpoint need not hold."""
+        other = copy.copy(self)
+        other.options = options
+        other.memory = None
+        other.backend = self.solver
+        return other
+
+    def _threads(self, cover: Cover) -> int:
+        return self.threads or thread_count(cover)
+
     def close(self) -> None:
         with self.monitor.clock.paused():
             self.stack.close()
@@ -136,7 +153,7 @@ class Engine:
 
             team = self.stack.enter_context(ray_team(options.workers, options.address, options.device, monitor.check))
         else:
-            threads = thread_count(cover) if options.device == "cpu" else 1
+            threads = self._threads(cover) if options.device == "cpu" else 1
             team = self.stack.enter_context(closing(ThreadTeam(threads, options.device)))
         self.stack.enter_context(threadpool_limits(1))
         self.exchange = Exchange(team, monitor.clock)

@@ -27,6 +27,7 @@ class Variables:
     meaning: Meaning | None = None  # of their ranges
     standing_loss: Complexes | float = 0.0  # per bus, whatever their values
     is_spanning: bool = False  # whether each enters equalities all over its copy of the grid
+    is_setting: bool = False  # whether each keeps its value after an outage
 
 
 class Cost(NamedTuple):

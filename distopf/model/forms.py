@@ -1,5 +1,6 @@
 """The quantities in which constraints are written, as linear forms in z = (|V_i|^2, Re V_f V_t*, Im V_f V_t*, u)."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -7,12 +8,13 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from distopf.model.arrays import Ints, Kind, keys, picks, scaled
-from distopf.model.dispatch import Dispatch
+from distopf.model.dispatch import Dispatch, Variables
 from distopf.model.network import Network
 
 
 class Forms:
-    def __init__(self, network: Network, dispatch: Dispatch) -> None:
+    def __init__(self, network: Network, dispatch: Dispatch, variables: Sequence[Variables] = ()) -> None:
+        self.variables = variables  # as the families stated them
         self.network = network
         self.dispatch = dispatch
         buses = network.buses

@@ -30,10 +30,11 @@ class Grid:
 
     copies: Sequence[Case]
     weights: Floats  # of each copy's cost, such as its hours
-    objective: str = "cost"  # or "loss", or "margin"
+    objective: str = "cost"  # or "loss", or "margin" or "none"
     tighten: bool = False
     terms: tuple[object, ...] = ()  # each family looks for its own, by type
-    copy_is: Literal["period"] | None = None  # the field in which a cause names its copy
+    copy_is: Literal["period", "after"] | None = None  # the field in which a cause names its copy
+    copy_numbers: Sequence[int] | None = None  # what that field holds for each, if not its place from 1
     given: Case | None = None  # the user's, if the copies have more rows than it
 
     @classmethod
@@ -48,6 +49,10 @@ class Grid:
     @cached_property
     def network(self) -> Network:
         return build_network(self.case)
+
+    @property
+    def numbers(self) -> Sequence[int]:
+        return self.copy_numbers or range(1, len(self.copies) + 1)
 
     def term(self, kind: type[Term]) -> Term | None:
         return next((term for term in self.terms if isinstance(term, kind)), None)

@@ -117,7 +117,7 @@ def model_of(grid: Grid) -> Model:
     net = grid.network
     families = [family(grid) for family in FAMILIES]
     variables = [own for family in families for own in family.variables()]
-    z = Forms(net, Dispatch.joined(variables))
+    z = Forms(net, Dispatch.joined(variables), variables)
     constraints = [(family.name, own) for family in families for own in family.constraints(z)]
     relaxed = [own.relaxed(z) for _, own in constraints]
     ends = np.cumsum([len(rows.keys) for rows in relaxed])

@@ -76,5 +76,5 @@ def place_of(grid: Grid, named: NamedLimits, i: int) -> PlacedLimit | None:
 
 def _in_copy(grid: Grid, copy: int, place: Place) -> Place:
     if grid.copy_is:
-        place[grid.copy_is] = copy + 1
+        place[grid.copy_is] = grid.numbers[copy]
     return place

@@ -51,7 +51,15 @@ def true_ranges(net: Network, dispatch: Dispatch, largest: Floats, balance: sp.c
     _limit_trades(ranges, dispatch, by_pool @ balance, by_pool @ demand, lifted)
     _limit_free_ties(ranges, net, dispatch, by_node @ (abs(balance) @ _without_ties(ranges, dispatch) + abs(demand)))
     _limit_piecewise_costs(ranges, dispatch, lifted)
-    return ranges
+    return _with_imbalances(ranges, dispatch, lifted)
+
+
+def _with_imbalances(ranges: Ranges, dispatch: Dispatch, lifted: int) -> Ranges:
+    """An imbalance after an outage is no larger than any unit's share of it allows."""
+    side = dispatch.limits
+    rows = np.flatnonzero(kind_of(side.keys) == Kind.RESPONSE)
+    matrix = side.matrix[rows] @ picks(np.arange(lifted, len(ranges.lo)), len(ranges.lo))
+    return _propagate(matrix, side.hi[rows], ranges, sides=(1, -1)) if len(rows) else ranges
 
 
 def _tie_rates(net: Network) -> Floats:

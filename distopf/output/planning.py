@@ -26,6 +26,8 @@ LIMITS = {
     "charge": ("most charge", "MW"),
     "discharge": ("most discharge", "MW"),
     "energy": ("capacity", "MWh"),
+    "response": ("allowed redispatch", "MW"),
+    "held_voltage": ("allowed change of voltage", "p.u."),
     "least_energy": ("least energy", "MWh"),
 }
 # For each table's limits: the multipliers, and the field that stands at the limit.
@@ -63,12 +65,21 @@ def element_name(place: Mapping[str, Any]) -> str:
 
     bus = called(place["bus"], "bus_name")
     when = f" in period {called(place['period'], 'period_name')}" if "period" in place else ""
+    when += f" after the outage of {place['after_name']}" if place.get("after_name") else ""
     if place["element"] == "bus":
         return f"bus {bus}{when}"
     element = f"{place['element']} {called(place['row'], 'own_name')}"
     if place["to_bus"] is None:
         return element + f" at bus {bus}" * (place["bus"] is not None) + when
     return f"{element}, from bus {bus} to {called(place['to_bus'], 'to_bus_name')}" + f",{when}" * bool(when)
+
+
+def cause_text(cause: Mapping[str, Any]) -> str:
+    """Such as "the rating of branch 3, from bus 1 to 2 (60 MVA)", with the names that `named` adds."""
+    title, unit = LIMITS.get(cause["limit"], (cause["limit"].replace("_", " "), ""))
+    unit = cause.get("unit", unit)
+    value = "" if cause["value"] is None else f" ({cause['value']:.6g} {unit})"
+    return f"the {title} of {element_name(cause)}{value}"
 
 
 def named(result: Record, places: Iterable[Mapping[str, Any]]) -> Rows:
@@ -86,6 +97,7 @@ def named(result: Record, places: Iterable[Mapping[str, Any]]) -> Rows:
         {**place, "own_name": own_name(place)}
         | {"bus_name": bus_names.get(place["bus"]), "to_bus_name": bus_names.get(place["to_bus"])}
         | ({"period_name": result.periods[place["period"] - 1]["name"]} if "period" in place else {})
+        | ({"after_name": "{element} {row}".format(**result.outages[place["after"] - 1])} if place.get("after") else {})
         for place in places
     ]
 

@@ -3,7 +3,8 @@
 from typing import Any
 
 from distopf.output.period_tables import earnings, overview
-from distopf.output.planning import key_figures, planning_tables
+from distopf.output.planning import key_figures
+from distopf.output.result_tables import tables_of
 from distopf.records.record import Record, Rows
 from distopf.sheets.rounding import PERCENT_DIGITS, digits_of
 
@@ -12,6 +13,7 @@ _HEADINGS = {
     "losses": "Branch flows and losses",
     "limits": "Binding limits",
     "prices": "Voltages and prices",
+    "outages": "Outages",
 }
 
 
@@ -22,7 +24,7 @@ def printout(result: Record) -> str:
     if result.periods:
         parts = [f"Periods\n{table_text(overview(result))}"]
         return "\n\n".join(parts + [f"Stores\n{table_text(earnings(result))}"] * bool(result.terms["stores"]))
-    parts = [f"{_HEADINGS[title]}\n{table_text(rows)}" for title, rows in planning_tables(result).items()]
+    parts = [f"{_HEADINGS[title]}\n{table_text(rows)}" for title, rows in tables_of(result).items()]
     generated = sum(gen["pg"] or 0 for gen in result.gen)
     totals = f"Generation {generated:,.2f} MW, losses {key_figures(result)['losses_mw']:,.2f} MW"
     return "\n\n".join([totals, *parts])

@@ -5,10 +5,10 @@ from typing import Any
 from distopf.output.charts import Series, chart
 from distopf.output.grid_map import branch_text, bus_text, grid_map
 from distopf.output.page import Section, Verdict, page, table
-from distopf.output.planning import binding_limits, element_name, loading, named
+from distopf.output.planning import binding_limits, cause_text, element_name, loading, named
 from distopf.output.schedule_report import schedule_sections
 from distopf.output.solver_charts import solver_sections
-from distopf.output.summary import cause_text, summary
+from distopf.output.summary import summary
 from distopf.records.record import Record
 
 _FIGURES = ("load factor", "bound", "gap", "objective", "lower bound", "max violation")

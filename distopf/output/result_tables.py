@@ -4,17 +4,20 @@ import os
 from pathlib import Path
 
 from distopf.output import period_tables, planning
+from distopf.output.outage_tables import outage_table
 from distopf.records.record import Record, Rows
 from distopf.sheets.writing import is_workbook, write_table, write_workbook
 
 
 def tables_of(result: Record) -> dict[str, Rows]:
-    return period_tables.period_tables(result) if result.periods else planning.planning_tables(result)
+    if result.periods:
+        return period_tables.period_tables(result)
+    return planning.planning_tables(result) | ({"outages": outage_table(result)} if result.command == "secure" else {})
 
 
 def csv_paths(path: str | os.PathLike[str], command: str) -> dict[str, Path]:
     """Each table has a file of its own."""
-    titles = period_tables.TITLES if command == "schedule" else planning.TITLES
+    titles = period_tables.TITLES if command == "schedule" else (*planning.TITLES, *["outages"] * (command == "secure"))
     return {title: Path(path).with_stem(f"{Path(path).stem}-{title}") for title in titles}
 
 

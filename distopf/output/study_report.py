@@ -8,8 +8,7 @@ from distopf.cases.emergency import emergency_text
 from distopf.output.charts import Series, chart
 from distopf.output.grid_map import grid_map
 from distopf.output.page import Section, Verdict, page, table
-from distopf.output.planning import element_name, named
-from distopf.output.summary import cause_text
+from distopf.output.planning import cause_text, element_name, named
 from distopf.records.record import Record, Rows
 from distopf.wording import counted
 

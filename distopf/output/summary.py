@@ -1,10 +1,10 @@
 """A result in a few labelled lines."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
+from distopf.output.outage_tables import binding_outages, outage_name, tally, unsecured_outages, why_not
 from distopf.output.period_tables import earnings
-from distopf.output.planning import LIMITS, binding_limits, element_name, named
+from distopf.output.planning import binding_limits, cause_text, element_name, named
 from distopf.records.record import Record
 from distopf.wording import counted, percent, some_of
 
@@ -21,6 +21,7 @@ def summary(result: Record) -> list[Line]:
         *_figures(result),
         *_margin(result),
         *_horizon(result),
+        *_security(result),
         *_causes(result),
         *_gap(result),
         *_merging(result),
@@ -73,17 +74,29 @@ def _horizon(result: Record) -> Iterator[Line]:
         yield "to blame", "period " + some_of([f"{number} '{result.periods[number - 1]['name']}'" for number in blamed])
 
 
+def _security(result: Record) -> Iterator[Line]:
+    if result.command != "secure" or not result.has_point:
+        return
+    yield "outages", tally(result)
+    if result.cost_of_security and result.outages:
+        yield "security", "adds {:,.2f} to {:,.2f} to the cost, which is proved".format(*result.cost_of_security)
+    for number, row in enumerate(binding_outages(result)[:_LISTED]):
+        yield "" if number else "set by", f"{outage_name(result, row)}, {row['share']:.0%}"
+    unsecured = unsecured_outages(result)
+    for row in unsecured[: 2 * _LISTED]:
+        yield row["status"], ": ".join(filter(None, [outage_name(result, row), why_not(result, row)]))
+    if more := unsecured[2 * _LISTED :]:
+        yield "", f"and {len(more):,} more, which --print lists"
+    if dark := [row for row in result.outages if row["status"] == "secured" and row["lost_mw"] > 0]:
+        yield (
+            "load is lost",
+            "though the rest of the grid survives: " + some_of([f"{row['element']} {row['row']}" for row in dark]),
+        )
+
+
 def _causes(result: Record) -> Iterator[Line]:
     for number, cause in enumerate(named(result, result.causes[:_LISTED])):
         yield "" if number else "causes", f"{cause_text(cause)}, {cause['share']:.0%}"
-
-
-def cause_text(cause: Mapping[str, Any]) -> str:
-    """Such as "the rating of branch 3, from bus 1 to 2 (60 MVA)", with the names that `named` adds."""
-    title, unit = LIMITS.get(cause["limit"], (cause["limit"].replace("_", " "), ""))
-    unit = cause.get("unit", unit)
-    value = "" if cause["value"] is None else f" ({cause['value']:.6g} {unit})"
-    return f"the {title} of {element_name(cause)}{value}"
 
 
 def _gap(result: Record) -> Iterator[Line]:

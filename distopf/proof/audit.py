@@ -53,6 +53,11 @@ class Audit:
         return self.study.judged(self.options.polish)
 
     @property
+    def bounded(self) -> Model:
+        """The model that the certificate is for."""
+        return self.study.bounded
+
+    @property
     def labelled(self) -> list[tuple[Case, Mapping[str, Any]]]:
         """Each set of tables, with the case whose names it must have."""
         return [(self.case, self.result.to_dict())]
@@ -79,7 +84,7 @@ class Audit:
         if result.status == "infeasible":
             yield self._infeasibility()
         elif result.lower_bound is not None:
-            bound, proved = check_bound(self.study.bounded, result.certificate, result.lower_bound)
+            bound, proved = check_bound(self.bounded, result.certificate, result.lower_bound)
             yield bound
         elif result.objective is None:
             yield Check("claims", False, "the result holds no bound, no point and no proof of infeasibility")
@@ -126,7 +131,7 @@ class Audit:
     def _infeasibility(self) -> Check:
         if self.study.is_merged:
             return Check("infeasibility", False, "a merged network can be infeasible where the one as read is not")
-        return check_infeasibility(self.study.bounded, self.result.certificate)
+        return check_infeasibility(self.bounded, self.result.certificate)
 
     def point(self, objective: float) -> Iterator[Check]:
         model = self.judged
@@ -152,7 +157,10 @@ class Audit:
         result = self.result
         if result.status in ("stopped", "failed"):
             return Check("message", claims_nothing(result.message), "it must claim nothing")
-        expected = message_for(result.command, result.status, self.options, result.gap, self.study.is_merged)
-        if result.format_version == 1:
-            expected = expected.removesuffix(" for the merged network")
+        expected = self.expected_message()
         return Check("message", result.message == expected, f"it must be '{expected}'")
+
+    def expected_message(self) -> str:
+        result = self.result
+        expected = message_for(result.command, result.status, self.options, result.gap, self.study.is_merged)
+        return expected.removesuffix(" for the merged network") if result.format_version == 1 else expected

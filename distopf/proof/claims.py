@@ -11,11 +11,12 @@ from distopf.proof.coverage import unchecked_fields
 from distopf.proof.element_claims import check_causes, check_gap_places, compare_labels
 from distopf.proof.margin_claims import MarginAudit
 from distopf.proof.schedule_claims import ScheduleAudit
+from distopf.proof.secure_claims import SecureAudit
 from distopf.proof.terms import check_identity, subject_of
 from distopf.proof.verification import Check, Verification
 from distopf.records.record import Record, check_record
 
-_AUDITS: dict[str, type[Audit]] = {"margin": MarginAudit, "schedule": ScheduleAudit}
+_AUDITS: dict[str, type[Audit]] = {"margin": MarginAudit, "schedule": ScheduleAudit, "secure": SecureAudit}
 
 
 def verify_result(case: Case, result: Record, asked: Mapping[str, float]) -> Verification:
@@ -30,13 +31,22 @@ def verify_result(case: Case, result: Record, asked: Mapping[str, float]) -> Ver
         raise InputError(f"the result is malformed: {type(error).__name__}: {error}") from None
 
 
+def _has_strays(result: Record) -> bool:
+    """Whether it says what only another command can."""
+    only_from = {
+        "schedule": result.periods,
+        "secure": result.outages or result.security or result.cost_of_security or result.status == "partial",
+    }
+    return any(said and command != result.command for command, said in only_from.items())
+
+
 def _verification(given: Case, result: Record, asked: Mapping[str, float]) -> Verification:
     case, name = subject_of(given, result)
     identity = check_identity(case, result.case)
     if not identity.holds:
         return Verification((identity,))
     audit = _AUDITS.get(result.command, Audit)(case, name, result, asked)
-    if set(result.terms) != set(audit.term_names) or (result.periods and result.command != "schedule"):
+    if set(result.terms) != set(audit.term_names) or _has_strays(result):
         return Verification((Check("terms", False, f"they are not those of a result from {result.command}"),))
     checks = [identity, *audit.checks()]
     if result.causes:
@@ -44,7 +54,9 @@ def _verification(given: Case, result: Record, asked: Mapping[str, float]) -> Ve
     if result.gap_limits:
         checks.append(check_causes(audit.study.as_read, result.gap_limits, "gap limit"))
     if result.gap_places:
-        checks.append(check_gap_places(audit.study.as_read.grid, result.gap_places))
+        checks.append(
+            check_gap_places(audit.bounded.grid if result.security else audit.study.as_read.grid, result.gap_places)
+        )
 
     labels = compare_labels(audit.labelled)
     if result.format_version < 3:  # the readers of those releases gave some rows other names

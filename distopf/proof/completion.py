@@ -29,7 +29,7 @@ def stored_point(model: Model, case: Case) -> OperatingPoint:
     surplus = power_surplus(model.network, model.dispatch, replace(point, u=u))
     u[unknown] = -surplus.imag[model.dispatch.bus[unknown]]
     if lacks_flows and len(ties):
-        through = _tie_flows(model, power_surplus(model.network, model.dispatch, replace(point, u=u)))
+        through = tie_flows(model, power_surplus(model.network, model.dispatch, replace(point, u=u)))
         u[ties] = np.r_[through.real, through.imag]
     return replace(point, u=u)
 
@@ -53,7 +53,7 @@ def _with_inner_voltages(model: Model, point: OperatingPoint) -> OperatingPoint:
     return replace(point, vm=abs(V), va=np.where(np.isnan(point.vm), np.angle(V), point.va))
 
 
-def _tie_flows(model: Model, surplus: np.ndarray) -> np.ndarray:
+def tie_flows(model: Model, surplus: np.ndarray) -> np.ndarray:
     """The least flows that carry each bus's surplus to the other buses of its node."""
     net = model.network
     leaving = picks(net.f[net.ties], net.buses) - picks(net.t[net.ties], net.buses)

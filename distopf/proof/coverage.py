@@ -13,6 +13,7 @@ def _inside(field: str, *names: str) -> tuple[str, ...]:
     return tuple(f"{field}.{name}" for name in names)
 
 
+_OF_A_LIMIT = ("element", "row", "bus", "to_bus", "limit", "value", "unit", "name", "period", "after")
 _IN_TABLES = (
     *_inside("bus", "id", "in_service", "vm", "va", "vmin", "vmax", *LABELS),
     *_inside("gen", "bus", "in_service", "pg", "qg", *LABELS),
@@ -40,13 +41,17 @@ CHECKED = (
     *_IN_TABLES,
     *_inside("periods", "name", "hours", "objective", *_IN_TABLES),
     *_inside("periods.storage", "name", "bus", "charge", "discharge", "energy", "p", "q"),
-    "terms",
-    *_inside("causes", "element", "row", "bus", "to_bus", "limit", "value", "unit", "name", "period"),
-    *_inside("gap_limits", "element", "row", "bus", "to_bus", "limit", "value", "unit", "name", "period"),
-    *_inside("gap_places", "element", "row", "bus", "to_bus", "period"),
+    *("terms", "cost_of_security", *_inside("security", "stacked", "standby", "intact")),
+    *_inside("outages", "element", "row", "name", "own_name", "bus", "to_bus", "lost", "lost_mw", "status", "with"),
+    *_inside("outages", "loading_max", "loading_max_branch", "vm_min", "vm_min_bus", "state", "proof"),
+    *_inside("outages.causes", *_OF_A_LIMIT),
+    *_inside("causes", *_OF_A_LIMIT),
+    *_inside("gap_limits", *_OF_A_LIMIT),
+    *_inside("gap_places", "element", "row", "bus", "to_bus", "period", "after"),
 )
 UNCHECKED = (
     *_PRICES,
+    *_inside("outages", "binding", "share", "objective_alone", "causes.share"),
     *_inside("periods", *_PRICES, "storage.earned"),
     *(
         "causes.share",

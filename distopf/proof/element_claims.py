@@ -39,7 +39,7 @@ def check_causes(model: Model, causes: Sequence[PlacedLimit], noun: str = "cause
     """Also for the limits on which a gap hangs. Their shares, and so their ranking, are not checked."""
     seen = set()
     for number, cause in enumerate(causes, 1):
-        key = (cause["element"], cause["row"], cause["limit"], cause.get("period"))
+        key = (cause["element"], cause["row"], cause["limit"], cause.get("period"), cause.get("after"))
         case = _case_of(model.grid, cause)
         is_in_table = case and "unit" not in cause and is_element(case, cause) and _is_limit(case, cause)
         if not (is_in_table or _is_stated(model, cause)):
@@ -73,10 +73,16 @@ def is_element(case: Case, named: Mapping[str, Any]) -> bool:
 
 
 def _case_of(grid: Grid, place: Place) -> Case | None:
-    """The copy that a place is in."""
-    if ("period" in place) != (grid.copy_is == "period") or place.get("period", 1) > len(grid.copies):
-        return None
-    return grid.copies[place.get("period", 1) - 1]
+    copy = _copy_of(grid, place)
+    return None if copy is None else grid.copies[copy]
+
+
+def _copy_of(grid: Grid, place: Place) -> int | None:
+    """None if the grid has no such copy."""
+    named = {field: place.get(field) for field in ("period", "after") if field in place}
+    if not (named or grid.copy_is):
+        return 0
+    return next((copy for copy, number in enumerate(grid.numbers) if named == {grid.copy_is: number}), None)
 
 
 def _is_stated(model: Model, cause: PlacedLimit) -> bool:
@@ -84,7 +90,7 @@ def _is_stated(model: Model, cause: PlacedLimit) -> bool:
     stated = {name: value for name, value in cause.items() if name not in ("share", "eased")}
     for meaning, rows in model.meanings:
         if meaning and meaning.scale is not None and meaning.element == cause["element"]:
-            row = (cause.get("period", 1) - 1) * model.grid.elements_per_copy(meaning) + cause["row"] - 1
+            row = (_copy_of(model.grid, cause) or 0) * model.grid.elements_per_copy(meaning) + cause["row"] - 1
             for _, named in sides_of(meaning, rows):
                 if any(place_of(model.grid, named, i) == stated for i in np.flatnonzero(named.rows == row).tolist()):
                     return True

@@ -9,6 +9,7 @@ from distopf.model.families.catalogue import FAMILIES
 from distopf.model.families.ramps import RampRates
 from distopf.model.lifted import Model
 from distopf.proof.feasibility import OperatingPoint, branch_angles, branch_flows, outside, power_surplus
+from distopf.proof.response_checks import stack_excesses
 from distopf.proof.store_checks import store_excesses
 
 FamilyCheck = Callable[[Model, OperatingPoint], Floats]  # by how much each constraint is broken, per unit
@@ -85,6 +86,7 @@ CHECKS: dict[str, FamilyCheck] = {
     "load growth": _ranges_of(Kind.LOAD_FACTOR),
     "stores": store_excesses,
     "ramps": _ramps,
+    "response to outages": stack_excesses,
 }
 NEEDS_NO_CHECK = {
     "costs": "the objective is worked out from the outputs",

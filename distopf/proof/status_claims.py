@@ -22,8 +22,8 @@ def check_figures(result: Record) -> Check:
     status = result.status
     has_point = result.objective is not None
     has_bound = result.lower_bound is not None
-    needs_point = status == "feasible" or (status == "solved" and result.command != "bound")
-    needs_bound = status in ("solved", "feasible", "bound_only")
+    needs_point = status in ("feasible", "partial") or (status == "solved" and result.command != "bound")
+    needs_bound = status in ("solved", "feasible", "partial", "bound_only")
     if (needs_point and not has_point) or (needs_bound and not has_bound):
         return Check("status", False, f"'{status}' is not borne out: a point or a bound is missing")
     stray = [

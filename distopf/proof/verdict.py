@@ -31,6 +31,11 @@ def message_for(command: str, status: str, options: Options, gap: float | None, 
     return f"{point} within {delta} of {optimum}"
 
 
+def partial_message(secured: int, outages: int, gap: float | None) -> str:
+    within = "" if gap is None else f", with a certified gap of {percent(gap)} for those"
+    return f"a feasible point that survives {secured:,} of the {outages:,} outages{within}"
+
+
 def claims_nothing(message: str) -> bool:
     """Why a run was stopped, or failed, is free text. It must not read as a result."""
     return message == NOT_CONVERGED or not _CLAIM.search(message)

@@ -15,6 +15,7 @@ from distopf.records.rows import (
     GenRow,
     LimitRow,
     Outage,
+    OutageRow,
     PeriodRow,
     Scenario,
 )
@@ -22,7 +23,7 @@ from distopf.records.strict import check_result
 
 FORMAT_VERSION = 3  # what a later version added has a default, so an earlier one needs no migration
 
-Status = Literal["solved", "feasible", "infeasible", "bound_only", "stopped", "failed"]
+Status = Literal["solved", "feasible", "partial", "infeasible", "bound_only", "stopped", "failed"]
 Rows = list[dict[str, Any]]
 
 
@@ -69,6 +70,9 @@ class Record:
     terms: dict[str, Any] = field(default_factory=dict)
     limits: list[LimitRow] = field(default_factory=list)
     periods: list[PeriodRow] = field(default_factory=list)
+    outages: list[OutageRow] = field(default_factory=list)
+    security: dict[str, Any] | None = None
+    cost_of_security: list[float] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(Record)}

@@ -1,6 +1,6 @@
 """The rows of a result's tables, in MATPOWER's units. docs/results.md explains each field."""
 
-from typing import NotRequired, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
 
 Figure = float | None  # None where it is not known
 
@@ -74,6 +74,7 @@ class Place(TypedDict):
     to_bus: int | None
     name: NotRequired[str]  # of an element that has no row in the result's tables
     period: NotRequired[int]  # from 1, in a schedule
+    after: NotRequired[int]  # in a result of secure: the outage's place in the list, or 0 for the intact grid
 
 
 class GapPlace(Place):
@@ -146,6 +147,31 @@ class Outage(ElementRow):
     name: NotRequired[str]  # its list's
     elements: NotRequired[list[ElementRow]]  # of a contingency
     emergency: NotRequired[str | float]  # the ratings that hold, if they are not RATE_A
+
+
+_Conflicts = TypedDict("_Conflicts", {"with": list[dict[str, Any]]})  # `with` is a keyword
+
+
+class OutageRow(ElementRow, _Conflicts):
+    """One outage of a secure dispatch."""
+
+    name: str | None
+    own_name: str | None
+    bus: int | None
+    to_bus: int | None
+    lost: str | None
+    lost_mw: float
+    status: Literal["secured", "unsecurable", "conflicting", "undecided"]
+    binding: bool
+    share: Figure  # of all binding outages' pressure on the dispatch
+    objective_alone: Figure  # with this as the only outage, where that was tried
+    loading_max: Figure
+    loading_max_branch: int | None
+    vm_min: Figure
+    vm_min_bus: int | None
+    causes: list[Cause]
+    state: dict[str, Any] | None
+    proof: dict[str, Any] | None
 
 
 class Scenario(TypedDict):

@@ -59,6 +59,7 @@ class Journal:
             self._check_entry(path)
         for path in folder.glob("jobs-*.npz"):
             read_archive(path, _KIND)
+        self.recalled()
         for leftover in folder.glob(".distopf-*.tmp"):
             leftover.unlink()
 
@@ -98,6 +99,17 @@ class Journal:
         outcomes = work()
         self._write(path, {"outcomes": outcomes}, {})
         return outcomes
+
+    def keep(self, name: str, entry: Any) -> None:
+        """Something of a study's own, as JSON, in place of what had this name."""
+        self._write(self.folder / f"kept-{name}.npz", {"entry": entry}, {})
+
+    def recalled(self) -> dict[str, Any]:
+        """All that was kept, by name."""
+        headers = {path: read_archive(path, _KIND)[0] for path in sorted(self.folder.glob("kept-*.npz"))}
+        for path in (path for path, header in headers.items() if header.get("identity") != self.identity):
+            raise InputError(f"{path}: the checkpoint is damaged: this file belongs to another run")
+        return {path.stem.removeprefix("kept-"): header["entry"] for path, header in headers.items()}
 
     def _is_stored(self, solve: int, digest: str) -> bool:
         return solve in self.problems and self.problems[solve] in (digest, None)

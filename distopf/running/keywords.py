@@ -74,6 +74,22 @@ class ScheduleOptions(SolveOptions, HorizonOptions, total=False):
     """Of a schedule."""
 
 
+class SecurityOptions(TypedDict, total=False):
+    """A secure dispatch's terms. A table is a path or a pandas frame."""
+
+    emergency: float | str | None
+    redispatch: float | str | None
+    participation: Any
+    hold_voltages: bool
+    encoding: str | None
+
+
+class SecureOptions(SolveOptions, SecurityOptions, total=False):
+    """Of a secure dispatch."""
+
+    results: PathLike | None
+
+
 class Tolerances(TypedDict, total=False):
     """What the person verifying allows."""
 
@@ -83,7 +99,9 @@ class Tolerances(TypedDict, total=False):
     voltage_tol: float
 
 
-class VerifyOptions(Tolerances, HorizonOptions, total=False):
+class VerifyOptions(Tolerances, HorizonOptions, SecurityOptions, total=False):
     """With the files and options of a study, to check that the result's terms are those."""
 
     profile: Any
+    only: Any
+    results: PathLike | None

@@ -1,6 +1,8 @@
 """One command from its input to its files: whatever can be refused is refused before the work starts."""
 
+import hashlib
 import importlib
+import json
 import logging
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -75,6 +77,11 @@ def with_engine(
         with open_journal(options, identity) as journal, closing(Engine(options, monitor, journal)) as engine:
             return search(engine)
     return otherwise
+
+
+def terms_digest(terms: Any) -> str:
+    """For a checkpoint's identity."""
+    return hashlib.sha256(json.dumps(terms).encode()).hexdigest()[:12]
 
 
 def _snapshot(command: str, case: Case, options: Options, monitor: Monitor) -> Result:

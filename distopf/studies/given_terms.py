@@ -1,23 +1,37 @@
 """Whether a result's terms are those of the files and options that the person verifying has given."""
 
 from collections.abc import Mapping
+from dataclasses import fields
+from pathlib import Path
 from typing import Any
 
 from distopf.cases.case import Case
 from distopf.cases.stores import split_stores
+from distopf.disk.files import decode, read_bytes
 from distopf.errors import InputError
+from distopf.proof.secure_claims import SecureAudit
 from distopf.proof.verification import Check
 from distopf.records.record import Record
+from distopf.records.strict import parse
 from distopf.studies.horizons import HorizonSources
+from distopf.studies.secure import SecuritySources
 
+_TAKEN = {
+    "schedule": {own.name for own in fields(HorizonSources)},
+    "secure": {"results", *(own.name for own in fields(SecuritySources))},
+}
 # The options that decide each of a schedule's terms, besides the profile.
 _DECIDED_BY = {"ramps": {"ramp", "ramps"}, "stores": {"storage"}}
 
 
 def check_given_terms(case: Case, result: Record, given: Mapping[str, Any]) -> Check:
-    if result.command != "schedule":
-        return Check("terms", False, f"a result from {result.command} has no {', '.join(given)}")
-    expected = _of_schedule(case, given)
+    if foreign := sorted(given.keys() - _TAKEN.get(result.command, set())):
+        return Check("terms", False, f"a result from {result.command} has no {', '.join(foreign)}")
+    if "results" in given and not (states := _check_states(case, result, given["results"])).holds:
+        return states
+    expected = (_of_schedule if result.command == "schedule" else _of_secure)(case, given)
+    if not expected:
+        return Check("terms", True, "the states in the folder hold" if "results" in given else "none were given")
     if differing := [name for name, terms in expected.items() if terms != result.terms.get(name)]:
         return Check("terms", False, f"the result's {' and '.join(differing)} are not those that were given")
     return Check("terms", True, f"the result's {', '.join(expected)} are those that were given")
@@ -32,3 +46,23 @@ def _of_schedule(case: Case, given: Mapping[str, Any]) -> dict[str, Any]:
     if "profile" in given:
         return terms
     return {name: terms[name] for name, options in _DECIDED_BY.items() if options & given.keys()}
+
+
+def _of_secure(case: Case, given: Mapping[str, Any]) -> dict[str, Any]:
+    """With any of its options, they are the whole study's: one that is left out has its default."""
+    options = {name: value for name, value in given.items() if name != "results"}
+    return SecuritySources(**options).security(case).to_json() if options.keys() - {"encoding"} else {}
+
+
+def _check_states(case: Case, result: Record, folder: Any) -> Check:
+    """The files that `secure` wrote for `results`."""
+    audit = SecureAudit(case, case.name, result, {})
+    for number in sorted(audit.secured):
+        path = Path(folder, "{element}-{row}.json".format(**result.outages[number - 1]))
+        try:
+            fault = audit.fault_of_tables(number, parse(decode(read_bytes(path), str(path)), str(path)))
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise InputError(f"{path}: is not the state after an outage: {error}") from None
+        if fault:
+            return Check("states", False, f"in {path.name}, {fault}")
+    return Check("states", True, "each keeps the AC equations, the limits and the rule of response")

@@ -1,7 +1,5 @@
 """The cheapest dispatch over many periods, with ramps and stores: one bound and one certificate for them all."""
 
-import hashlib
-import json
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -20,7 +18,7 @@ from distopf.output.result import Result
 from distopf.records.state import State
 from distopf.running.assembly import assemble
 from distopf.running.findings import Findings
-from distopf.running.runner import run_command, warm_state, with_engine
+from distopf.running.runner import run_command, terms_digest, warm_state, with_engine
 from distopf.studies.horizons import HorizonSources
 
 if TYPE_CHECKING:  # it loads the solver
@@ -51,7 +49,7 @@ def _schedule(sources: HorizonSources, case: Case, options: Options, monitor: Mo
 
     study = Study.of(case, model_of(horizon.grid(plain, options.objective, options.has_cuts("schedule"))))
     terms = horizon.to_json()
-    identity = {"case": fingerprint(case), "terms": hashlib.sha256(json.dumps(terms).encode()).hexdigest()[:12]}
+    identity = {"case": fingerprint(case), "terms": terms_digest(terms)}
     found = with_engine(options, monitor, identity, partial(_search, study, plain, horizon, state), Findings(study))
     result = assemble("schedule", options, monitor, found, tabled=False)
     duals = found.bound.certificate if found.bound and result.lower_bound is not None else None

@@ -9,9 +9,8 @@ from distopf.cases.case import Case
 from distopf.disk.files import check_writable, write_text
 from distopf.errors import InputError
 from distopf.options import Options, PathLike
-from distopf.output.planning import key_figures, named
+from distopf.output.planning import cause_text, key_figures, named
 from distopf.output.result import Result
-from distopf.output.summary import cause_text
 from distopf.proof.claims import verify_result
 from distopf.proof.terms import Subject, after_outage, in_scenario
 from distopf.proof.verdict import claims_nothing

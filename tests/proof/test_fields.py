@@ -53,6 +53,8 @@ def schema_fields(schema, path=()):
     """The paths to all that has no named fields of its own."""
     while "$ref" in schema or "items" in schema:
         schema = SCHEMA["$defs"][schema["$ref"].split("/")[-1]] if "$ref" in schema else schema["items"]
+    if "certificate" in path:  # it is checked whole, and holds others of its kind
+        schema = {}
     if "properties" not in schema:
         yield path
     for name, inner in schema.get("properties", {}).items():

@@ -9,6 +9,7 @@ from distopf.model.families import (
     network_limits,
     operating_charts,
     ramps,
+    response,
     stores,
     ties,
 )
@@ -28,4 +29,5 @@ FAMILIES: list[type[Family]] = [
     load_growth.LoadGrowth,
     stores.Stores,
     ramps.Ramps,
+    response.Response,
 ]

@@ -86,7 +86,7 @@ class Costs(Family):
 
     def _tables(self) -> Iterator[tuple[Variables, str, int]]:
         """The powers that have a cost, with its table and the row there at which their curves begin."""
-        if self.grid.objective == "margin":
+        if self.grid.objective not in ("cost", "loss"):
             return
         case = self.grid.copies[0]
         active, reactive = Generators(self.grid).variables()

@@ -30,6 +30,7 @@ class DcLinks(Family):
             sent,
             injection=sent.injection + picks(receiving, net.buses, 1 - link[:, DcLine.LOSS1]).T,
             standing_loss=np.bincount(receiving, link[:, DcLine.LOSS0] / net.base, net.buses),
+            is_setting=True,
         )
         at_from = link[:, [DcLine.QMINF, DcLine.QMAXF]]
         at_to = link[:, [DcLine.QMINT, DcLine.QMAXT]]

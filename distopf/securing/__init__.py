@@ -1,0 +1,1 @@
+"""The search for a dispatch that survives a list of outages. `rounds.py` shows it whole."""

@@ -1,0 +1,174 @@
+"""Solve, check every outage at that dispatch, stack the worst, and go on. Any subset of them gives a true bound."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import NamedTuple
+
+from distopf.engine.backends import Engine
+from distopf.model.security import INTACT, Security
+from distopf.model.study import Study
+from distopf.proof.feasibility import OperatingPoint
+from distopf.proof.outage_states import Aftermath
+from distopf.records.state import State
+from distopf.recovery.candidates import checked
+from distopf.running.findings import Findings
+from distopf.running.pipeline import carry_out, findings_of
+from distopf.running.plan import Plan
+from distopf.running.snapshot import warm_from
+from distopf.running.ways import Local, Polished
+from distopf.securing.checks import Checker, Verdict, aftermath_of, start_after
+from distopf.securing.ledger import Ledger
+from distopf.securing.refusals import Refusal, Screener, decided
+from distopf.securing.stacks import Stack, joined, polished_stack
+
+_STACKED_A_ROUND = 4
+FEWEST_STATES = 1 + _STACKED_A_ROUND  # that the memory must hold
+_FAILURES_A_ROUND = 16  # once so many are found, the dispatch will move anyway, and checks of the rest would be lost
+_JOB = 8  # outages in one job for a worker
+_JOBS_A_REPORT = 6  # for each worker
+_CHEAP_STACK = 1500  # buses; a larger stack drops the outages that no longer bind
+
+
+class Secured(NamedTuple):
+    """All that was found, even if the run was stopped."""
+
+    intact: Findings
+    ledger: Ledger | None = None  # if the intact grid has a point
+    aftermath: Aftermath | None = None
+    stacked: Findings | None = None  # the bound with the ledger's stack
+
+
+def search(engine: Engine, study: Study, security: Security, state: State | None) -> Secured:
+    options = engine.options
+    tree = engine.memory.tree if engine.memory else None
+    plan = Plan(study, Polished(), options.has_cuts("secure"), warm=warm_from(engine, state, study, tree), tree=tree)
+    intact = findings_of(carry_out(engine, plan), options)
+    if not (intact.best and intact.bound) or intact.bound.infeasible:
+        return Secured(intact)
+
+    ledger = Ledger(Stack({INTACT: intact.best.point}, intact.best.objective, intact.best.prices, {}), engine.memory)
+    rounds = _Rounds(engine, study, security, ledger, intact.bound.value)
+    stacked = None
+    with engine.monitor.interruptible():
+        rounds.settle()
+        if ledger.stack.outages:
+            stacked = rounds.bound()
+    return Secured(intact, ledger, rounds.aftermath(), stacked)
+
+
+@dataclass
+class _Rounds:
+    engine: Engine
+    study: Study  # of the intact grid
+    security: Security
+    ledger: Ledger
+    known_bound: float
+
+    def settle(self) -> None:
+        """Until every outage is survived or refused."""
+        while failing := self._failing():
+            if securable := self._screened(failing):
+                self._add(securable[:_STACKED_A_ROUND])
+
+    def bound(self) -> Findings:
+        """Its point is the ledger's. One that the tighter relaxation leads to takes over if it survives as much."""
+        options = self.engine.options
+        ledger = self.ledger
+        states = list(ledger.stack.points)
+        has_cuts = options.has_cuts("secure")
+        model = self.security.stack(states, options.objective, has_cuts)
+        known = checked(model, joined(model, ledger.stack.points), "polish of the stack", options)
+        found = findings_of(
+            carry_out(self.engine, Plan(Study.of(self.study.case, model), Local(known), has_cuts)), options
+        )
+        if found.best and found.best is not known:
+            trial = replace(self, ledger=Ledger(Stack.of(model, states, found.best, self.study.as_read), None))
+            trial.ledger.refusals = ledger.refusals
+            trial.ledger.suspicion = dict(ledger.suspicion)
+            with self.engine.monitor.interruptible():
+                if not trial._failing():
+                    ledger.move_to(trial.ledger.stack)
+                    ledger.judge(trial.ledger.verdicts, are_final=True)
+        return found
+
+    def aftermath(self) -> Aftermath:
+        return aftermath_of(self.security, self.study.as_read, self.ledger.stack.points[INTACT])
+
+    def _failing(self) -> list[int]:
+        """Outages that the dispatch does not survive, the worst first, and only one for each limit that is broken."""
+        ledger = self.ledger
+        aftermath = self.aftermath()
+        others = [own for own in self.security.numbers if own not in ledger.refusals and own not in ledger.stack.points]
+        for batch in self._batches([number for number in others if number not in ledger.suspicion]):
+            ledger.judge(self._checked(Checker(aftermath, corrects=False), batch), are_final=False)
+
+        unchecked = [number for number in others if number not in ledger.verdicts]
+        failed = [own for own in others if own in ledger.verdicts and ledger.verdicts[own].recipe is None]
+        for batch in self._batches(sorted(unchecked, key=lambda number: -ledger.suspicion[number])):
+            if len(failed) >= _FAILURES_A_ROUND:
+                break
+            ledger.judge(self._checked(Checker(aftermath, corrects=True), batch), are_final=True)
+            newly = [number for number in batch if ledger.verdicts[number].recipe is None]
+            if failed and not newly:
+                break  # the suspects have been seen
+            failed += newly
+        by_limit: dict[int, int] = {}
+        for number in sorted(failed, key=lambda number: -ledger.verdicts[number].violation):
+            by_limit.setdefault(ledger.verdicts[number].limit, number)
+        return list(by_limit.values())
+
+    def _screened(self, failing: list[int]) -> list[int]:
+        """Those that can be secured alone. The others are refused."""
+        ledger = self.ledger
+        new = [number for number in failing[:_FAILURES_A_ROUND] if number not in ledger.securable]
+        screener = Screener(self.engine.options.for_workers(), self.aftermath())
+        while new and sum(number in ledger.securable for number in failing[: failing.index(new[0])]) < _STACKED_A_ROUND:
+            batch, new = new[: 2 * self.engine.workers], new[2 * self.engine.workers :]
+            self._report()
+            outcomes = dict(zip(batch, self.engine.spread(screener, batch), strict=True))
+            for number, outcome in outcomes.items():
+                if isinstance(outcome, Refusal):
+                    ledger.refuse(number, outcome)
+            ledger.admit({number: own.cost for number, own in outcomes.items() if isinstance(own, Stack)})
+        return [number for number in failing if number in ledger.securable]
+
+    def _add(self, outages: list[int]) -> None:
+        """All at once if that has a point, and else the worst alone, which may then be refused."""
+        engine = self.engine
+        ledger = self.ledger
+        aftermath = self.aftermath()
+        kept = self._worth_keeping()
+        self._report()
+        for added in (outages, outages[:1])[: min(len(outages), 2)]:
+            starts = kept | {number: start_after(aftermath, number) for number in added}
+            if stack := polished_stack(engine.options, engine.monitor, aftermath, starts):
+                return ledger.move_to(stack)
+        outcome = decided(engine, aftermath, [*kept, outages[0]])
+        return ledger.move_to(outcome) if isinstance(outcome, Stack) else ledger.refuse(outages[0], outcome)
+
+    def _worth_keeping(self) -> dict[int, OperatingPoint]:
+        """An outage with which another conflicts must stay secured."""
+        ledger = self.ledger
+        stack = ledger.stack
+        if len(stack.points) * self.study.as_read.network.buses <= _CHEAP_STACK:
+            return dict(stack.points)
+        needed = {INTACT, *ledger.dropped, *chain.from_iterable(own.states for own in ledger.refusals.values())}
+        return {number: point for number, point in stack.points.items() if number in needed or stack.weights[number]}
+
+    def _batches(self, numbers: list[int]) -> list[list[int]]:
+        size = _JOB * _JOBS_A_REPORT * self.engine.workers
+        return [numbers[first : first + size] for first in range(0, len(numbers), size)]
+
+    def _checked(self, checker: Checker, numbers: Sequence[int]) -> dict[int, Verdict]:
+        self._report()
+        count = max(len(numbers) // _JOB, min(len(numbers), self.engine.workers))
+        jobs = [numbers[first::count] for first in range(count)]
+        return dict(zip(chain(*jobs), chain(*self.engine.spread(checker, jobs)), strict=True))
+
+    def _report(self) -> None:
+        ledger = self.ledger
+        stacked = len(ledger.stack.outages)
+        done = len(ledger.verdicts.keys() | ledger.refusals.keys()) + stacked
+        counts = {"done": done, "total": len(self.security.outages), "stacked": stacked}
+        self.engine.monitor.report("outages", self.known_bound, **counts)
