@@ -4,7 +4,7 @@ from typing import Any
 
 STORE_IS_FULL = "Ray's object store is full: use fewer workers on a node, or start it with more --object-store-memory"
 OUT_OF_MEMORY = "Ray killed the worker because its node ran out of memory: use fewer workers on a node"
-_LONGEST_MESSAGE = 400  # characters
+_LONGEST_MESSAGE = 1000  # characters
 
 
 def store_errors(ray: Any) -> tuple[type[Exception], ...]:
