@@ -76,7 +76,7 @@ def eliminate(indptr: Ints, indices: Ints, rank: Ints) -> Elimination:
         degree[v] = room[v] = indptr[v + 1] - indptr[v]
         vertex_of[rank[v]] = v
         key[v] = _key(fill[v], degree[v], rank[v], n)
-    heap = list(key)
+    heap: list[int] = list(key)
     heapq.heapify(heap)
     order = np.empty(n, np.int64)
     marked_by = np.full(n, -1)

@@ -66,6 +66,9 @@ class Blas:
     def __repr__(self) -> str:
         return f"Blas({self.name}, {self.arguments})"
 
+    def __call__(self, *addresses: int) -> None:
+        raise TypeError(f"only a compiled loop can call {self.name}")
+
     def link(self) -> None:
         """By name, because code that holds a raw address cannot be stored."""
         from llvmlite.binding import add_symbol
