@@ -1,6 +1,6 @@
 """Damaged copies of sample files for a while: each must be read or cleanly refused.
 
-A sample is a case in any format, or with --kind a table of loads for --case, or its generators' costs.
+A sample is a case in any format, or with --kind something for --case: loads, costs, outages or shares.
 """
 
 import argparse
@@ -16,8 +16,11 @@ from pathlib import Path
 
 import distopf
 from benchmarks.measure import OUT
+from distopf.cases.outage import with_outages
 from distopf.model.study import build_study
+from distopf.terms.contingencies import chosen_contingencies, contingency_label
 from distopf.terms.load_tables import read_scenarios
+from distopf.terms.participation import read_participation
 
 _VALUES = [*b"0 -1 2 3 7 0.5 1e308 1e-308 99999999999 NaN Infinity null true [] {} [[1]] 'a' \"a\" 1,5 5%".split(), b""]
 _MARKS = [*(bytes([byte]) for byte in b",;/'\"[]{}():#@\n \0\xff"), b"\nQ\n", b"\n0\n"]
@@ -45,6 +48,12 @@ def read(path: Path, kind: str, base: distopf.Case) -> None:
     if kind == "loads":
         for scenario in read_scenarios(path, base).values():
             scenario.loads(base)
+    elif kind == "outages":
+        for position, contingency in enumerate(chosen_contingencies(base, path), 1):
+            contingency_label(base, contingency, position)
+            with_outages(base, contingency.elements)
+    elif kind == "shares":
+        read_participation(path, base)
     else:
         case = distopf.load(base, path) if kind == "costs" else distopf.load(path)
         build_study(case, "cost" if len(case.gencost) else "loss", True, 0)
@@ -53,8 +62,8 @@ def read(path: Path, kind: str, base: distopf.Case) -> None:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("samples", nargs="+", type=Path)
-    parser.add_argument("--kind", choices=["case", "loads", "costs"], default="case")
-    parser.add_argument("--case", default="case14", help="the case that loads and costs are for")
+    parser.add_argument("--kind", choices=["case", "loads", "costs", "outages", "shares"], default="case")
+    parser.add_argument("--case", default="case14", help="the case that the other kinds are for")
     parser.add_argument("--seconds", type=float, default=300)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()

@@ -59,7 +59,7 @@ def read_con(name: str, equipment: Equipment, encoding: str | None = None) -> li
                 places += actions.taken_out(words)
             elif keyword not in _SETTINGS:
                 said = " ".join(words)
-                raise ValueError(f"{said!r:.60} is not modelled; only cases from CONTINGENCY to END are read")
+                raise ValueError(f"{said!r:.60} stands outside CONTINGENCY and END, and is not modelled there")
         except ValueError as error:
             raise InputError(f"{name}, line {line}: {error}") from None
     if opened:

@@ -59,15 +59,15 @@ class Equipment:
         kept, idle, empty = [], [], []
         for name, places in listed:
             live = [(word, row) for word, row in places if row in self.live(word)]
-            idle += [f"{word} {row} in {name!r:.40}" for word, row in dict.fromkeys(places) if (word, row) not in live]
             if live:
                 kept.append(self.together(name, live))
+                idle += [f"{word} {row} in {name!r:.40}" for word, row in sorted(set(places) - set(live))]
             else:
                 empty.append(f"{name!r:.40}")
         if idle:
             logger.warning("%s: out of service already: %s", source, some_of(idle))
         if empty:
-            logger.warning("%s: these take nothing out, and are left out: %s", source, some_of(empty))
+            logger.warning("%s: left out, as they name nothing that is in service: %s", source, some_of(empty))
         return kept
 
     def at(self, word: str, buses: Sequence[int]) -> list[int]:

@@ -1,5 +1,6 @@
 """Our own forms for a list of outages: text, Python's lists, and tables."""
 
+import logging
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from numbers import Real
@@ -15,7 +16,10 @@ from distopf.sheets.reading import Cell, Sheet, text_of
 from distopf.sheets.sources import is_pandas, open_table
 from distopf.terms.equipment import Contingency, Equipment
 
+logger = logging.getLogger(__name__)
+
 _ITEM = re.compile(rf"({'|'.join(WORDS)})(?:[: ]\s*([0-9]{{1,9}})(?:\.0+)?(?:-([0-9]{{1,9}}))?)?")
+_AS_TEXT = re.compile(r"^'(?=[-=+@])")  # as our CSV files mark a name that looks like a formula
 _ALL_WORDS = f"{', '.join(WORDS[:-1])} or {WORDS[-1]}"
 
 
@@ -58,7 +62,7 @@ class OwnLists:
         groups: dict[str | int, Contingency] = {}
         for line, cells in sheet.rows:
             entry = dict(zip(sheet.columns, cells, strict=False))
-            name = text_of(entry.get("name", entry.get("contingency", ""))).strip()
+            name = _AS_TEXT.sub("", text_of(entry.get("name", entry.get("contingency", ""))).strip())
             try:
                 if any(cell != "" for cell in cells[len(sheet.titles) :]):
                     sheet.check_width(cells)
@@ -66,15 +70,21 @@ class OwnLists:
             except (InputError, ValueError) as error:
                 raise sheet.fault(line, error) from None
             for outage in outages:
-                key = name if name and not is_ours else len(groups)
-                earlier = groups[key].elements if key in groups else ()
-                groups[key] = Contingency(name or None, earlier + outage.elements)
-        return [outage for group in groups.values() for outage in self._as_meant(group, is_ours)]
+                key = _plain(name) if name and not is_ours else len(groups)
+                earlier = groups.get(key, Contingency(name or None, ()))
+                groups[key] = Contingency(earlier.name, earlier.elements + outage.elements)
+        listed = [outage for group in groups.values() for outage in self._as_meant(group, is_ours)]
+        if not is_ours and any(own.name for own in listed) and not all(own.name for own in groups.values()):
+            logger.warning("%s: a line with no name goes out alone; to join it to others, repeat theirs", sheet.name)
+        return listed
 
     def _on_line(self, sheet: Sheet, entry: dict[str, Cell]) -> list[Contingency]:
         element, row = text_of(entry.get("element", "")), entry.get("row", "")
-        if element.lower() == "contingency" and entry.get("elements"):
-            return [self._joined(None, text_of(entry["elements"]).split("+"))]
+        several = text_of(entry.get("elements", ""))
+        if element.lower() == "contingency" and several:
+            return [self._joined(None, several.split("+"))]
+        if "+" in several:
+            raise ValueError(f"for the elements {several!r:.40}, the element must be contingency")
         try:
             row = str(sheet.notation.whole(row))
         except ValueError:
@@ -144,5 +154,5 @@ def _is_header(columns: list[str]) -> bool:
 
 
 def _plain(name: str) -> str:
-    """As it is after a trip through a spreadsheet."""
-    return " ".join(name.split()).lstrip("'").removesuffix(".0").lstrip("0") or name
+    """Without what typing or a spreadsheet may change: spaces, letter case, and a number's zeros."""
+    return " ".join(name.casefold().split()).removesuffix(".0").lstrip("0") or name

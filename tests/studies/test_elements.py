@@ -56,6 +56,13 @@ def test_only_loads_grow_in_a_scenario(tmp_path):
     assert [bool(distopf.verify(net, tmp_path / "rows" / f"scenario-{n}.json")) for n in (1, 2, 3)] == [True] * 3
 
 
+@pytest.mark.parametrize("kind", ["sgen", "storage"])
+def test_only_loads_grow_in_a_margin(kind):
+    net = village(most=10, ohms=0)
+    pp.create_sgen(net, 1, 2) if kind == "sgen" else pp.create_storage(net, 1, -2, 50)
+    assert distopf.margin(net).load_factor == pytest.approx((10 + 2) / 6, rel=1e-4)
+
+
 def test_a_voltage_set_point_goes_with_its_unit():
     pp.create_gen(net := village(), 1, 2, vm_pu=1.02, controllable=False, **REACTIVE)
     assert distopf.outages(net, "gen:2")[0]["objective"] == cost_by_power_flow(net, "gen", 0, in_service=False)

@@ -10,6 +10,7 @@ from click.testing import CliRunner
 import distopf
 from distopf.cli.main import commands
 from distopf.columns import Branch, Gen
+from distopf.matlab.values import Cell
 from distopf.studies import batch, row_journal
 from distopf.terms.contingencies import chosen_contingencies
 from tests.helpers import two_buses
@@ -160,6 +161,13 @@ def test_a_unit_that_is_cut_off_trips():
     (row,) = distopf.outages(case, "branch")
     assert (row["objective"], row["lost_mw"]) == (pytest.approx(50 * 30), None)
     assert "1 generator" in row["islanding"]
+
+
+def test_a_matpower_case_has_its_dc_line_tried_and_its_buses_named():
+    link = [1, 2, 1, 0, 0, 0, 0, 1, 1, 0, 20, 0, 0, 0, 0, 0, 0]
+    case = two_buses(dcline=[link], bus_name=Cell([["Weir"], ["Green"]]))
+    (row,) = (row for row in distopf.outages(case) if row["element"] == "dcline")
+    assert (row["objective"], row["bus_name"], row["to_bus_name"]) == (pytest.approx(50 * 20), "Weir", "Green")
 
 
 def test_an_infeasible_intact_case_is_said_first(tmp_path, monkeypatch):
