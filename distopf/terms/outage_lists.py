@@ -2,6 +2,7 @@
 
 import logging
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from numbers import Real
 from typing import Any
@@ -155,4 +156,4 @@ def _is_header(columns: list[str]) -> bool:
 
 def _plain(name: str) -> str:
     """Without what typing or a spreadsheet may change: spaces, letter case, and a number's zeros."""
-    return " ".join(name.casefold().split()).removesuffix(".0").lstrip("0") or name
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).removesuffix(".0").lstrip("0") or name

@@ -75,6 +75,13 @@ def test_one_circuit_of_a_double_line_goes():
     assert distopf.outages(net, "branch:1")[0]["objective"] == cost_by_power_flow(net, "line", 0, parallel=1)
 
 
+def test_one_of_two_transformers_in_a_row_goes():
+    net = village()
+    pp.create_transformer_from_parameters(net, 1, add_bus(net), 10, 11, 11, 1, 8, 20, 0.3, parallel=2)
+    net.load.bus = 2
+    assert distopf.outages(net, "branch:2")[0]["objective"] == cost_by_power_flow(net, "trafo", 0, parallel=1)
+
+
 def test_what_is_cut_off_is_named_and_the_rest_is_judged(tmp_path):
     net = village()
     add_line(net, 1, spur := add_bus(net))
