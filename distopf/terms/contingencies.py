@@ -39,6 +39,7 @@ def chosen_contingencies(
     """
     equipment = Equipment(case)
     own_lists = OwnLists(equipment, spares_bridges=for_secure)
+    listed: Iterable[Contingency]
     if only is None:
         listed = own_lists.in_items(["branch"]) if for_secure else map(Contingency.of, outage_candidates(case))
     else:
