@@ -68,10 +68,9 @@ def limit_worths(model: Model, certificate: Certificate) -> Worths:
     yield from _of_ranges(model, certificate, typical)
 
 
-def _of_ratings(model: Model, certificate: Certificate, typical: float) -> Worths:
-    """A rating acts as a limit on power or on current, and through the cuts that follow from it."""
+def rating_multipliers(model: Model, certificate: Certificate) -> Floats:
+    """Per branch end. A rating acts as a limit on power or on current, and through the cuts that follow from it."""
     net = model.network
-    rows = np.tile(net.branch_rows, 2)
     rate = np.minimum(model.rate, net.current)
     per_unit = np.zeros(len(rate))
     per_unit[model.rated] = abs(certificate.flow)
@@ -82,6 +81,13 @@ def _of_ratings(model: Model, certificate: Certificate, typical: float) -> Worth
     of_ends = certificate.cuts.port >= net.nodes
     ends = certificate.cuts.port[of_ends] - net.nodes
     np.add.at(per_unit, ends, 2 * certificate.cut[of_ends] * np.nan_to_num(rate[ends], posinf=0))
+    return per_unit
+
+
+def _of_ratings(model: Model, certificate: Certificate, typical: float) -> Worths:
+    rows = np.tile(model.network.branch_rows, 2)
+    rate = np.minimum(model.rate, model.network.current)
+    per_unit = rating_multipliers(model, certificate)
     rated = np.isfinite(rate)
     yield of_table("branch", "rate", rows[rated]), per_unit[rated] * _POWER_STEP * np.maximum(rate[rated], typical)
 

@@ -23,6 +23,7 @@ class Reached(NamedTuple):
     plan: Plan
     first: Solution  # with the best bound of all
     outcome: Outcome
+    work: float = 0.0  # modelled nanoseconds of its solves
 
 
 def carry_out(engine: Engine, plan: Plan) -> Reached:
@@ -30,14 +31,15 @@ def carry_out(engine: Engine, plan: Plan) -> Reached:
     if first.bound.infeasible:
         return Reached(plan, first, Outcome(first))
     outcome = plan.way.begin(engine, plan.study, first)
-    outcome = _raise_bound(engine, plan, outcome)
+    outcome, work = _raise_bound(engine, plan, outcome)
     outcome = plan.way.finish(engine, plan.study, first, outcome)
-    return Reached(plan, no_less_than_plain(engine, first, outcome.solution.bound), outcome)
+    return Reached(plan, no_less_than_plain(engine, first, outcome.solution.bound), outcome, first.work + work)
 
 
-def _raise_bound(engine: Engine, plan: Plan, outcome: Outcome) -> Outcome:
-    """Stars, probes and splits, until the goal is met or the effort is spent."""
+def _raise_bound(engine: Engine, plan: Plan, outcome: Outcome) -> tuple[Outcome, float]:
+    """Stars, probes and splits, until the goal is met or the effort is spent. With the work that they took."""
     state = Tightening.after(outcome.solution, engine.options.effort)
+    allowed = state.work_left
     for stage in _STAGES:
         if outcome.goal is None or not plan.may_tighten:
             break
@@ -45,12 +47,12 @@ def _raise_bound(engine: Engine, plan: Plan, outcome: Outcome) -> Outcome:
         if state.solution is not outcome.solution:
             moved = outcome._replace(solution=state.solution)
             outcome = plan.way.retry(engine, plan.study, moved, widely=stage is add_stars)
-    return outcome
+    return outcome, allowed - state.work_left
 
 
 def findings_of(reached: Reached, options: Options) -> Findings:
     """With the causes of infeasibility, or the places of a gap that is left."""
-    plan, first, outcome = reached
+    plan, first, outcome, _ = reached
     study = plan.study
     last = outcome.solution
     return Findings(

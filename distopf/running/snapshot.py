@@ -1,20 +1,24 @@
 """The plans of `solve`, `bound` and `certify`: one grid at one moment."""
 
+import math
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from distopf.engine.backends import Engine
+from distopf.engine.monitor import logger
 from distopf.model.study import Study
+from distopf.proof.gap import earned_status
 from distopf.records.state import State
 from distopf.recovery.candidates import Candidate
 from distopf.recovery.laplacian import begin_loop, run_loop
 from distopf.recovery.starts import polish_starts
 from distopf.restarts.warm import Misfit, carried_path, unpack_state
+from distopf.running.easing import Easing, ease
 from distopf.running.findings import Findings
 from distopf.running.first_solve import first_solve
-from distopf.running.pipeline import carry_out, findings_of
+from distopf.running.pipeline import Reached, carry_out, findings_of
 from distopf.running.plan import Plan, Warm, Way
 from distopf.running.ways import Laplacian, Polished, Stored
 from distopf.solvers.cliques.tree import CliqueTree
@@ -48,7 +52,24 @@ def search(
         engine.monitor.note("the merged network has no operating point, so the network as read is solved in its place")
         reached = carry_out(engine, plan_for(study.unmerged(), Stored(None) if command == "certify" else way, None))
     found = findings_of(reached, options)
+    if easing := _easing(engine, reached):
+        found = replace(found, gap_limits=easing.limits, eased=easing.eased)
     return replace(found, loop=merged_loop or found.loop)
+
+
+def _easing(engine: Engine, reached: Reached) -> Easing | None:
+    """For a gap that is left, unless the run was stopped, is one row of many, or must do without a local solver."""
+    options = engine.options
+    monitor = engine.monitor
+    last, best = reached.outcome.solution, reached.outcome.best
+    last = replace(last, bound=reached.first.bound)
+    is_one_of_many = monitor.log != logger.log
+    if not best or is_one_of_many or monitor.remaining() <= 0 or not (options.polish or options.effort):
+        return None
+    if reached.plan.study.is_merged or last.bound.infeasible or not math.isfinite(last.bound.value):
+        return None
+    status = earned_status(best.objective, last.bound.value, options.delta, last.relaxation.model.dispatch)
+    return ease(engine, last, best, reached.work) if status == "feasible" else None
 
 
 def warm_from(engine: Engine, state: State | None, study: Study, fixed: CliqueTree | None) -> Warm | None:
