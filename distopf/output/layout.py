@@ -1,14 +1,27 @@
-"""Places for the buses on a map, as cases have no coordinates. Distance on the page follows distance in branches."""
+"""Places for the buses on a map, from the file's coordinates or else so that distance follows distance in branches."""
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.linalg import spsolve
 
 Points = NDArray[np.float64]
 
 _PIVOTS = 50  # buses whose distances to all others stand for the rest
 _SWEEPS = 60
+
+
+def from_coordinates(coordinates: Points, ends: NDArray[np.int64]) -> Points:
+    """With north at the top. A bus that has none, and so NaN, stands among its neighbours."""
+    places = coordinates.copy()
+    missing = np.isnan(places[:, 0])
+    if missing.any():
+        graph = _joined(len(places), ends)
+        laplacian = sp.csr_array(sp.diags_array(graph.sum(1)) - graph)[missing]
+        places[missing] = spsolve(laplacian[:, missing].tocsc(), -laplacian[:, ~missing] @ places[~missing])
+    may_be_degrees = (abs(places) <= [180, 85]).all()
+    return places * [np.cos(np.deg2rad(places[:, 1].mean())) if may_be_degrees else 1, -1]
 
 
 def layout(count: int, ends: NDArray[np.int64]) -> Points:

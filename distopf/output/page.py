@@ -7,6 +7,18 @@ from typing import NamedTuple
 from distopf.output.printout import cell_text, filled_columns
 from distopf.records.record import Record, Rows
 
+_MOST_FOLDED = 500  # rows
+_LONG = 24  # letters
+_UNITS = {"mw": "MW", "mvar": "MVAr", "mva": "MVA", "mwh": "MWh", "pu": "p.u.", "percent": "%", "degrees": "degrees"}
+_HEADINGS = {
+    "vm_min": "lowest voltage, p.u.",
+    "vm_max": "highest voltage, p.u.",
+    "loading_max": "highest loading, %",
+    "vm_min_bus": "at bus",
+    "vm_max_bus": "at bus",
+    "loading_max_branch": "on branch",
+}
+
 
 class Section(NamedTuple):
     title: str
@@ -46,16 +58,37 @@ def page(title: str, verdict: Verdict, sections: list[Section], about: Record) -
     )
 
 
-def table(rows: Rows, most: int) -> str:
-    if not (columns := filled_columns(rows[:most])):
+def table(rows: Rows, most: int, folded: bool = False) -> str:
+    """The first rows. With `folded`, more of them open at a click."""
+    shown = _table(rows[:most])
+    if not shown or len(rows) <= most:
+        return shown
+    more = f"{len(rows) - most:,} more"
+    if folded:
+        return f"{shown}<details><summary>{more}</summary>{table(rows[most:], _MOST_FOLDED)}</details>"
+    return f"{shown}<p>And {more}.</p>"
+
+
+def _table(rows: Rows) -> str:
+    if not (columns := filled_columns(rows)):
         return ""
-    kinds = {column: ' class="text"' * any(isinstance(row[column], str) for row in rows[:most]) for column in columns}
-    head = "".join(f"<th{kinds[column]}>{escape(column.replace('_', ' '))}</th>" for column in columns)
+    kinds = {column: _kind([row.get(column) for row in rows]) for column in columns}
+    head = "".join(f"<th{kinds[column]}>{escape(_heading(column))}</th>" for column in columns)
     lines = (
-        "".join(f"<td{kinds[column]}>{escape(cell_text(column, row[column]))}</td>" for column in columns)
-        for row in rows[:most]
+        "".join(f"<td{kinds[column]}>{escape(cell_text(column, row.get(column)))}</td>" for column in columns)
+        for row in rows
     )
-    rest = f"<p>And {len(rows) - most:,} more.</p>" if len(rows) > most else ""
-    return (
-        f'<div class="scroll"><table><tr>{head}</tr>{"".join(f"<tr>{line}</tr>" for line in lines)}</table></div>{rest}'
-    )
+    return f'<div class="scroll"><table><tr>{head}</tr>{"".join(f"<tr>{line}</tr>" for line in lines)}</table></div>'
+
+
+def _kind(values: list[object]) -> str:
+    """Text is set to the left, and long text wraps."""
+    lengths = [len(value) for value in values if isinstance(value, str)]
+    return "" if not lengths else ' class="text long"' if max(lengths) > _LONG else ' class="text"'
+
+
+def _heading(column: str) -> str:
+    """A column's name often ends in its unit."""
+    start, _, end = column.rpartition("_")
+    heading = _HEADINGS.get(column) or (f"{start}, {_UNITS[end]}" if start and end in _UNITS else column)
+    return heading.replace("_", " ")

@@ -1,16 +1,19 @@
 """A result in a few labelled lines."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from distopf.output.outage_tables import binding_outages, outage_name, tally, unsecured_outages, why_not
 from distopf.output.period_tables import earnings
-from distopf.output.planning import binding_limits, cause_text, element_name, named
+from distopf.output.planning import LIMITS, binding_limits, cause_text, element_name, named
+from distopf.output.units import cost_unit
 from distopf.records.record import Record
 from distopf.wording import counted, percent, some_of
 
 Line = tuple[str, str]
 
 _LISTED = 3
+_LISTED_LIMITS = 5
 
 
 def summary(result: Record) -> list[Line]:
@@ -18,6 +21,7 @@ def summary(result: Record) -> list[Line]:
     return [
         ("case", f"{result.case['name']}{_variant(result)} ({result.case['buses']:,} buses)"),
         ("status", f"{result.status}: {result.message}"),
+        *_gap_limits(result),
         *_figures(result),
         *_margin(result),
         *_horizon(result),
@@ -36,6 +40,38 @@ def _variant(result: Record) -> str:
         own_name = named(result, [{**result.outage, "bus": None, "to_bus": None}])[0]["own_name"]
         text += " without {element} {row}".format(**result.outage) + f" '{own_name}'" * bool(own_name)
     return text
+
+
+def _gap_limits(result: Record) -> Iterator[Line]:
+    for number, own in enumerate(named(result, result.gap_limits[:_LISTED_LIMITS])):
+        values = f"{own['value']:.6g} {limit_unit(own)}, eased to {own['eased']:.6g}"
+        yield "" if number else "gap hangs on", f"{limit_text(own)} ({values})"
+    if more := len(result.gap_limits[_LISTED_LIMITS:]):
+        yield "", f"and {counted(more, 'more limit')}, which --report and --out list"
+    if result.gap_limits and result.eased:
+        yield "if eased", eased_text(result)
+
+
+def eased_text(result: Record) -> str:
+    """What easing the gap's limits gives."""
+    eased = result.eased
+    if not eased or eased["objective"] is None or eased["gap"] is None or result.gap is None:
+        return "the gap may narrow"
+    is_spread = eased["gap"] > result.gap / 2
+    return (
+        f"the objective is {eased['objective']:.9g} {cost_unit(result)} and the gap {percent(eased['gap'])}"
+        + ", so most of it lies elsewhere" * is_spread
+        + " (a guide, not a claim about this case)"
+    )
+
+
+def limit_text(limit: Mapping[str, Any]) -> str:
+    """As `cause_text`, without the value."""
+    return cause_text({**limit, "value": None})
+
+
+def limit_unit(limit: Mapping[str, Any]) -> str:
+    return str(limit.get("unit", LIMITS.get(limit["limit"], ("", ""))[1]))
 
 
 def _figures(result: Record) -> Iterator[Line]:
@@ -71,7 +107,9 @@ def _horizon(result: Record) -> Iterator[Line]:
     if earned and None not in earned:
         yield "stores earn", f"{sum(earned):,.2f} at their buses' prices"
     if blamed := sorted({cause["period"] for cause in result.causes}):
-        yield "to blame", "period " + some_of([f"{number} '{result.periods[number - 1]['name']}'" for number in blamed])
+        names = {str(number): result.periods[number - 1]["name"] for number in blamed}
+        listed = [number if name == number else f"{number} '{name}'" for number, name in names.items()]
+        yield "to blame", f"period {some_of(listed)}"
 
 
 def _security(result: Record) -> Iterator[Line]:
@@ -111,7 +149,7 @@ def _gap(result: Record) -> Iterator[Line]:
 
 def _advice(result: Record) -> str:
     effort = result.options["effort"]
-    steps = [f"--effort {10 * effort if effort else 1:g}"]
+    steps = [f"--effort {10 * effort if effort >= 0.1 else 1:g}"]
     if result.options["max_clique"] and result.max_clique:
         steps.append("a larger --max-clique")
     if result.command == "certify":

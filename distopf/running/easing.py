@@ -22,6 +22,7 @@ from distopf.restarts.warm import Earlier, carried_path
 _LOOKS = 2  # between two solves of the relaxation; each costs a local solve, and eases what is then the dearest
 _MOST_SOLVES = 4
 _WORK_SHARE = 0.1  # of the run's: a further solve of the relaxation must fit in this
+_LEAST_WORK = 2e8  # modelled nanoseconds that are never grudged
 _ENOUGH = 0.3  # of the gap as it was: with no more than this left, nothing more is eased
 _ACCURACY = 0.03  # of the gap as it was
 _ROUGHEST = 1e-3
@@ -64,11 +65,12 @@ def ease(engine: Engine, last: Solution, best: Candidate, work: float) -> Easing
     """None if no limit is found whose easing narrows the gap. `work` is what the run's solves took."""
     aside = _Aside(engine.options, engine.monitor)
     model = last.relaxation.model
+    unit = model.dispatch.unit
     given = narrowest = _Trial([], model, best, last, last.bound.value)
     with aside.interruptible():
         engine.monitor.report("easing", given.bound, relative_gap(best.objective, given.bound))
-        for trial in _trials(engine, aside, given, _WORK_SHARE * work):
-            narrowest = min(narrowest, trial, key=lambda own: own.gap)
+        for trial in _trials(engine, aside, given, max(_WORK_SHARE * work, _LEAST_WORK)):
+            narrowest = min(narrowest, trial, key=lambda own: own.gap / max(abs(own.bound), SMALLEST_SCALE * unit))
     engine.monitor.statistics["easing_seconds"] = aside.elapsed()
     if narrowest is given:
         return None
