@@ -113,7 +113,11 @@ def _on_page(points: np.ndarray) -> tuple[np.ndarray, int, int]:
     span = np.maximum(points.max(0), 1e-9)
     most_height = 760 if len(points) > _SMALL else 380
     scale = min((_WIDTH - 2 * _SIDE) / span[0], most_height / span[1])
-    return (points * scale + [_SIDE, _MARGIN]).round(1), int(scale * span[0]) + 2 * _SIDE, int(scale * span[1]) + 2 * _MARGIN
+    return (
+        (points * scale + [_SIDE, _MARGIN]).round(1),
+        int(scale * span[0]) + 2 * _SIDE,
+        int(scale * span[1]) + 2 * _MARGIN,
+    )
 
 
 def _branch(branch: Mapping[str, Any], title: str, ends: np.ndarray, radius: float) -> str:

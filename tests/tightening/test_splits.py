@@ -5,7 +5,7 @@ import copy
 import pytest
 
 import distopf
-from distopf.running import closing
+from distopf.running import pipeline
 from distopf.tightening.branching import add_splits
 from tests.helpers import light_case9
 
@@ -15,7 +15,7 @@ OPTIMUM = 3087.8423  # Bukhsh, Grothey, McKinnon and Trodden
 @pytest.fixture(scope="module")
 def split():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(closing, "_STAGES", (closing.add_stars, add_splits))
+        patch.setattr(pipeline, "_STAGES", (pipeline.add_stars, add_splits))
         return distopf.solve(light_case9(), delta="8%").to_dict()
 
 
