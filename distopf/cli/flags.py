@@ -85,6 +85,7 @@ HORIZON = [
     click.option(
         "--available", metavar="FILE", multiple=True, help="The MW that wind, sun or water allow, a row a period."
     ),
+    click.option("--switch-on", is_flag=True, default=None, help="Put the units of those tables in service."),
     click.option("--periods", metavar="A-B", help="Only these rows of the profile, from 1."),
 ]
 SECURITY = [

@@ -1,5 +1,6 @@
 """The terms of a schedule, and the copies of the grid that they make: one for each period."""
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
@@ -9,7 +10,7 @@ import numpy as np
 
 from distopf.cases.case import Case
 from distopf.cases.loads import loads_of, with_loads
-from distopf.cases.stores import Store
+from distopf.cases.stores import Store, split_stores
 from distopf.columns import Gen
 from distopf.model.arrays import Floats
 from distopf.model.families.ramps import RampRates
@@ -41,13 +42,18 @@ class Horizon:
     periods: Sequence[Period]
     ramps: RampRates
     stores: Sequence[Store]
+    switched_on: Sequence[int] = ()  # gen rows, from 0, that are out of service in the case
 
     @property
     def hours(self) -> Floats:
         return np.array([period.hours for period in self.periods])
 
+    def case_of(self, given: Case) -> Case:
+        """The case of which the periods are copies. Its own stores are among the horizon's."""
+        return with_units_on(split_stores(given)[0], self.switched_on)
+
     def grid(self, case: Case, objective: str, tighten: bool, terms: tuple[object, ...] = ()) -> Grid:
-        """`case` is without its own stores, which are among the horizon's."""
+        """`case` is from `case_of`."""
         grown, storage = with_inner_buses(case, self.stores)
         copies = [_grown_like(grown, period.of(case)) for period in self.periods]
         terms = (*terms, self.ramps, storage)
@@ -74,6 +80,7 @@ class Horizon:
                 for row, (up, down) in enumerate(rates.tolist(), 1)
                 if min(up, down) < math.inf
             ],
+            "switched_on": [row + 1 for row in self.switched_on],
             "stores": [{name: _finite(value) for name, value in asdict(own).items()} for own in self.stores],
         }
 
@@ -93,7 +100,19 @@ class Horizon:
             Period(own["name"], float(own["hours"]), _loads_from_json(own, case), allowed)
             for own, allowed in zip(stored["profile"], available, strict=True)
         ]
-        return cls(periods, RampRates(*rates), [_store_from_json(own) for own in stored["stores"]])
+        return cls(
+            periods,
+            RampRates(*rates),
+            [_store_from_json(own) for own in stored["stores"]],
+            [row - 1 for row in stored["switched_on"]],
+        )
+
+
+def with_units_on(case: Case, rows: Sequence[int]) -> Case:
+    changed = copy.copy(case)
+    changed.gen = case.gen.copy()
+    changed.gen[list(rows), Gen.GEN_STATUS] = 1
+    return changed
 
 
 def _grown_like(grown: Case, period: Case) -> Case:

@@ -29,19 +29,18 @@ _STORE_FIGURES = ("charge", "discharge", "energy", "p", "q")
 class ScheduleAudit(Audit):
     """The claims of `schedule`, under the terms that its result holds."""
 
-    term_names = ("profile", "available", "ramps", "stores")
+    term_names = ("profile", "available", "ramps", "switched_on", "stores")
 
     @cached_property
     def plain(self) -> Case:
-        """Without its own stores, which the terms must hold."""
-        return split_stores(self.case)[0]
+        return self.horizon.case_of(self.case)
 
     @cached_property
     def horizon(self) -> Horizon:
-        horizon = Horizon.from_json(self.result.terms, self.plain)
-        live = in_service(self.plain, "bus")
+        horizon = Horizon.from_json(self.result.terms, self.case)
+        live = in_service(self.case, "bus")
         for store in horizon.stores:
-            (row,) = bus_rows(self.plain, np.array([store.bus], float))
+            (row,) = bus_rows(self.case, np.array([store.bus], float))
             if fault := fault_of(store) if row >= 0 and live[row] else "its bus is not in service":
                 raise InputError(f"the result's store {store.name!r:.40} cannot be: {fault}")
         return horizon
@@ -72,6 +71,7 @@ class ScheduleAudit(Audit):
         terms = self.result.terms
         held = [counted(len(terms["ramps"]), "ramp"), counted(len(terms["stores"]), "store")]
         held += [f"limits on what {counted(len(terms['available']), 'unit')} can give"] * bool(terms["available"])
+        held += [f"{counted(len(terms['switched_on']), 'unit')} switched on"] * bool(terms["switched_on"])
         span = f"{counted(len(horizon.periods), 'period')} ({horizon.hours.sum():g} h)"
         return f"{self.name} over the result's {span}, with {', '.join(held[:-1])} and {held[-1]},"
 

@@ -66,6 +66,7 @@ class HorizonOptions(TypedDict, total=False):
     ramps: Any
     storage: Any
     available: Any
+    switch_on: bool
     periods: str | tuple[int, int] | range | None
     encoding: str | None
 

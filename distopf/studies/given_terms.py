@@ -39,7 +39,7 @@ def check_given_terms(case: Case, result: Record, given: Mapping[str, Any]) -> C
 
 def _of_schedule(case: Case, given: Mapping[str, Any]) -> dict[str, Any]:
     """With the profile, the options are the whole study's: one that is left out has its default."""
-    if "profile" not in given and given.keys() & {"available", "periods"}:
+    if "profile" not in given and given.keys() & {"available", "switch_on", "periods"}:
         raise InputError("--available and --periods are read with the profile; give that too")
     sources = HorizonSources(**{"profile": [1.0], **given})
     terms = sources.horizon(case, sources.read_profile(split_stores(case)[0]), lambda _: None).to_json()

@@ -12,7 +12,7 @@ from distopf.cases.stores import split_stores, time_elapsed
 from distopf.columns import Gen
 from distopf.errors import InputError
 from distopf.model.families.ramps import RampRates
-from distopf.model.horizon import Horizon, Period
+from distopf.model.horizon import Horizon, Period, with_units_on
 from distopf.terms.available import read_available
 from distopf.terms.profiles import Profile, read_profile
 from distopf.terms.ramps import ramp_limits
@@ -29,6 +29,7 @@ class HorizonSources:
     ramps: Any = None
     storage: Any = None
     available: Any = None
+    switch_on: bool = False
     periods: Any = None
     encoding: str | None = None
 
@@ -49,9 +50,12 @@ class HorizonSources:
         available = read_available(self.available, plain, profile, self.encoding)
         if time_elapsed(case) not in (None, *profile.hours):
             note(f"the case's time_elapsed of {time_elapsed(case):g} h is not used; give the profile a column hours")
+        is_idle = (plain.gen[:, Gen.GEN_STATUS] <= 0) & (available > 0).any(0)
+        switched_on = np.flatnonzero(is_idle).tolist() if self.switch_on else []
+        plain = with_units_on(plain, switched_on)
         running = in_service(plain, "gen")
         for doubt, rows in (
-            ("is out of service, and stays so; set its GEN_STATUS to use it", ~running & (available > 0).any(0)),
+            ("is out of service, and stays so; --switch-on puts it in", ~running & (available > 0).any(0)),
             ("has more available than its PMAX, which holds", running & (available > plain.gen[:, Gen.PMAX]).any(0)),
         ):
             if rows.any():
@@ -67,4 +71,4 @@ class HorizonSources:
                 check_case(period.of(plain))
             except InputError as error:
                 raise InputError(f"in the period {period.name!r:.40}: {error}") from None
-        return Horizon(periods, RampRates(up, down), stores)
+        return Horizon(periods, RampRates(up, down), stores, switched_on)

@@ -47,6 +47,7 @@ def _schedule(sources: HorizonSources, case: Case, options: Options, monitor: Mo
         check_copies_fit(one_period, len(profile), "period", options.workers, options.address)
         horizon = sources.horizon(case, profile, monitor.note)
 
+    plain = with_flow_limit(horizon.case_of(case), options.flow_limit)
     study = Study.of(case, model_of(horizon.grid(plain, options.objective, options.has_cuts("schedule"))))
     terms = horizon.to_json()
     identity = {"case": fingerprint(case), "terms": terms_digest(terms)}
