@@ -17,8 +17,8 @@ class Meaning:
     """The row in a key counts through the `element`s of one copy of the grid after another."""
 
     element: str  # a table of the case, or else what the `things` are
-    lower: str  # the name of the limit on each side
-    upper: str
+    lower: str | None  # the name of the limit on each side, if it is one that a user could ease
+    upper: str | None
     things: Sequence[Thing] | None = None
     unit: str = ""
     scale: float | None = None  # from per unit to `unit`; without it a limit's value is the one in the case's table

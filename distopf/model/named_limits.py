@@ -37,8 +37,9 @@ def of_table(table: str, limit: str, rows: Ints) -> NamedLimits:
 
 def sides_of(meaning: Meaning | None, limited: Limits | Variables) -> Iterator[tuple[int, NamedLimits]]:
     """-1 with the lower limits, and 1 with the upper."""
-    if meaning:
+    if meaning and meaning.lower:
         yield -1, NamedLimits(meaning, meaning.lower, row_of(limited.keys), limited.lo)
+    if meaning and meaning.upper:
         yield 1, NamedLimits(meaning, meaning.upper, row_of(limited.keys), limited.hi)
 
 

@@ -32,13 +32,8 @@ class OnDispatch(Linear):
 
 
 @dataclass(frozen=True)
-class Cut:
+class Cut(Linear):
     """Limits on forms in z that every operating point keeps anyway, so that only the relaxation needs them."""
-
-    rows: Limits
-
-    def relaxed(self, z: Forms) -> Limits:
-        return self.rows
 
 
 @dataclass(frozen=True)
@@ -127,4 +122,4 @@ class Choice:
         raise NotImplementedError
 
 
-Constraint = Linear | Cut | Choice | Magnitudes | Sectors | Discs
+Constraint = Linear | Choice | Magnitudes | Sectors | Discs

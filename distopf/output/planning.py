@@ -22,7 +22,6 @@ LIMITS = {
     "power_factor": ("power factor", ""),
     "ramp_up": ("ramp up", "MW"),
     "ramp_down": ("ramp down", "MW"),
-    "idle": ("least power", "MW"),
     "charge": ("most charge", "MW"),
     "discharge": ("most discharge", "MW"),
     "energy": ("capacity", "MWh"),

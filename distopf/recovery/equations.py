@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from distopf.model.arrays import Bools, Floats, Ints, imag, picks, real
 from distopf.model.lifted import Model
-from distopf.model.shapes import Discs, Linear, Sectors
+from distopf.model.shapes import Cut, Discs, Linear, Sectors
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def polar_equations(model: Model) -> Equations:
     angled = np.flatnonzero(np.isfinite(amin) | np.isfinite(amax))
     # A limit on current is |s|^2 <= rate^2 |V|^2, which has no large coefficients.
     rated, limits, on_current = _discs(model)
-    stated = np.concatenate([rows for _, rows in model.of_shape(Linear)])
+    stated = np.concatenate([rows for own, rows in model.of_shape(Linear) if not isinstance(own, Cut)])
     rate = _column(limits)
     W = _constant(picks(np.r_[net.f, net.t][rated], model.balance.shape[1], on_current * limits / 2))
     balance = _constant(sp.vstack([real(model.balance), imag(model.balance)]))

@@ -102,7 +102,7 @@ def test_a_point_cannot_be_checked_while_a_family_has_no_check(monkeypatch):
 def test_no_two_rows_or_variables_share_a_key():
     model = build_model(with_every_feature(2), tighten=True)
     names = np.r_[model.dispatch.keys, model.limits.keys]
-    assert len(np.unique(names)) == len(names) > 50
+    assert len(np.unique(names)) == len(names) > 40
 
 
 def test_a_cap_on_one_unit_is_its_pmax(with_cap, monkeypatch):

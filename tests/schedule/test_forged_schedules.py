@@ -14,7 +14,7 @@ TERMS = {"ramps": [{"gen": 1, "up": 10, "down": 10}], "storage": [STORE]}
 
 
 def scheduled(**changes):
-    return distopf.schedule(CASE, PROFILE, **TERMS | changes).to_dict()
+    return distopf.schedule(CASE, PROFILE, effort=0, recovery="local", **TERMS | changes).to_dict()
 
 
 @pytest.fixture(scope="module")

@@ -41,9 +41,11 @@ def test_a_store_moves_cheap_energy_to_the_peak():
 def test_periods_count_by_their_hours(tmp_path):
     (tmp_path / "day.csv").write_text("time,hours,scale\nnight,3,0.5\npeak,0.5,1.5\n")
     result = solved(two_buses(100, CHEAP_AND_DEAR), tmp_path / "day.csv", storage=[STORE], ramps=[{"gen": 1, "up": 20}])
-    # The store gives 30 MW for half an hour. The cheap unit must reach 100 from 65, so the store takes 15 MW or more.
-    assert over_time(result, "gen", "pg")[1] == pytest.approx([100, 20], abs=1e-3)
-    assert result.objective == pytest.approx(3 * 65 * 10 + 0.5 * (100 * 10 + 20 * 50), rel=1e-6)
+    # The store gives 30 MW for half an hour. The cheap unit rises by 20 MW an hour, between the periods' middles.
+    night = 50 + 30 * 0.5 / 0.8 / 0.9 / 3
+    peak = night + 20 * 1.75
+    assert over_time(result, "gen", "pg")[1] == pytest.approx([peak, 120 - peak], abs=1e-3)
+    assert result.objective == pytest.approx(3 * night * 10 + 0.5 * (peak * 10 + (120 - peak) * 50), rel=1e-6)
     assert over_time(result, "bus", "lam_p")[1, 0] == pytest.approx(50, rel=1e-4)
 
 
@@ -72,7 +74,9 @@ def test_a_store_with_an_impedance_loses_what_its_current_says():
 def test_no_store_goes_both_ways_at_negative_prices(by_period, monkeypatch):
     monkeypatch.setattr(horizon, "_WHOLE_AT_ONCE", 0 if by_period else 100)
     case = two_buses(50, ((1, 0, 200, -20),))
-    result = distopf.schedule(case, [1, 1, 1, 1], storage=[STORE | {"energy": 30, "initial": 20}])
+    result = distopf.schedule(
+        case, [1, 1, 1, 1], storage=[STORE | {"energy": 30, "initial": 20}], effort=0, recovery="local"
+    )
     assert result.status in ("solved", "feasible") and distopf.verify(case, result)
     assert (over_time(result, "storage", "charge") * over_time(result, "storage", "discharge") == 0).all()
     assert result.objective < -20 * 200 - 20 * 10 / 0.9 + 1e-3  # it fills up, at the least
@@ -188,7 +192,7 @@ def test_a_horizon_that_cannot_fit_is_refused_with_its_memory():
 
 
 def test_tables_and_pages_keep_the_users_text(tmp_path):
-    (tmp_path / "day.csv").write_text("name,scale\n=1+1,0.5\n<b>peak,1.5\n")
+    (tmp_path / "day.csv").write_text("time,scale\n=1+1,0.5\n<b>peak,1.5\n")
     (tmp_path / "stores.csv").write_text("name,bus,power,energy,initial\n<i>Quarry,5,30,60,30\n")
     files = [tmp_path / name for name in ("day.csv", "stores.csv", "r.json", "r.xlsx", "r.html")]
     done = run(

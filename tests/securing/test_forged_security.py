@@ -50,7 +50,7 @@ def as_secured(result):
     ("edit", "reason"),
     [
         (lambda own: own["outages"].pop(), "a row for each outage"),
-        (lambda own: own["terms"].update(emergency=2), "outages"),
+        (lambda own: own["terms"].update(emergency=2), "lower bound"),
         (lambda own: own["terms"].update(emergency=0.3), "outages"),
         (lambda own: own["terms"].update(redispatch=0.2), "lower bound"),
         (lambda own: own["terms"].update(hold_voltages=True), "lower bound"),
@@ -59,7 +59,7 @@ def as_secured(result):
         (lambda own: own["outages"][PLAIN].update(loading_max=1.0), "fullest branch"),
         (lambda own: own["outages"][PLAIN].update(row=5), "not that of the terms"),
         (lambda own: own["outages"][BINDING]["state"]["va"].__setitem__(5, 0.0), "power balance"),
-        (lambda own: as_proved(own, PLAIN, [PLAIN + 1]), "margin"),
+        (lambda own: as_proved(own, PLAIN, [PLAIN + 1]), "branch 4 is 'unsecurable', but"),
         (lambda own: as_proved(own, PLAIN, [UNSECURABLE + 1]), "other states"),
         (lambda own: as_proved(own, PLAIN, [0, UNSECURABLE + 1, PLAIN + 1], "conflicting"), "rest on secured"),
         (as_secured, "branch 1 is 'secured', but"),

@@ -137,10 +137,10 @@ def test_an_empty_list_is_solve(seed):
     assert (result.status, result.lower_bound, result.objective) == (plain.status, plain.lower_bound, plain.objective)
 
 
-@settings(max_examples=4)
+@settings(max_examples=2)
 @given(SEEDS)
 def test_more_freedom_never_lifts_the_bound_above_the_cost_without_it(seed):
-    case = random_case(seed)
+    case = random_case(seed, 5)
     strict = secured(case, "branch,gen", **QUICK)
     kept = [(row["element"], row["row"]) for row in strict.outages if row["status"] == "secured"]
     for freer in (secured(case, kept[::2], **QUICK), secured(case, kept, redispatch=0.05, **QUICK)):

@@ -121,11 +121,11 @@ class Stores(Family):
         bus = net.index[self.grid.in_every_copy("bus", self._storage.bus).ravel()]
         idle = np.zeros(len(bus))
         charging = np.c_[idle, self._most_charge]
-        drawn = powers(net, self._keys(Kind.CHARGE), bus, -1, charging, self._meaning("idle", "charge", "MW"))
+        drawn = powers(net, self._keys(Kind.CHARGE), bus, -1, charging, self._meaning(None, "charge", "MW"))
         standing = picks(bus, net.buses).T @ (field("p_loss") + 1j * field("q_loss")) / net.base
         yield replace(drawn, standing_loss=standing)
         discharging = np.c_[idle, self._most_discharge]
-        yield powers(net, self._keys(Kind.DISCHARGE), bus, 1, discharging, self._meaning("idle", "discharge", "MW"))
+        yield powers(net, self._keys(Kind.DISCHARGE), bus, 1, discharging, self._meaning(None, "discharge", "MW"))
         # Without a branch, the limits on all the reactive power that it draws are limits on this variable too.
         loss = np.where(self._has_branch, 0, field("q_loss"))
         reactive = np.c_[field("qmin") - loss.clip(max=0), field("qmax") - loss.clip(0)]
@@ -152,7 +152,7 @@ class Stores(Family):
     def _one_way_cuts(self, z: Forms, unspent: sp.csr_array, ungained: sp.csr_array) -> Iterator[Cut]:
         """What follows from going one way only, and keeps the relaxation from burning much power in a store.
 
-        Each is left out where the ranges say the same, since it would then leave the relaxation no interior.
+        They are left out where a range is a single point, since they would then leave the relaxation no interior.
         """
         base = z.network.base
         charge = self._most_charge / base
@@ -164,10 +164,12 @@ class Stores(Family):
             Kind.DISCHARGE, own, 1 / discharge[own]
         )
         yield Cut(limits(shares @ z.u, -np.inf, 1, keys(Kind.STORE_POWER, own, 0)))
-        own = own[~self._is_first[own] & (self._least_energy < capacity)[own]]
+        own = own[(self._least_energy < capacity)[own]]
         least = self._field("least_energy")[own] / base
-        yield Cut(limits(unspent[own] @ z.u, -np.inf, capacity[own] / base, keys(Kind.STORE_POWER, own, 1)))
-        yield Cut(limits(ungained[own] @ z.u, least, np.inf, keys(Kind.STORE_POWER, own, 2)))
+        below_full = limits(unspent[own] @ z.u, -np.inf, capacity[own] / base, keys(Kind.STORE_POWER, own, 1))
+        yield Cut(below_full, self._meaning(None, "energy", "MWh"))
+        above_empty = limits(ungained[own] @ z.u, least, np.inf, keys(Kind.STORE_POWER, own, 2))
+        yield Cut(above_empty, self._meaning("least_energy", None, "MWh"))
 
     def _at_own_bus(self, z: Forms) -> Iterator[Constraint]:
         """The limits on what enters a store's branch."""
@@ -195,7 +197,7 @@ class Stores(Family):
     def _keys(self, kind: Kind) -> Ints:
         return keys(kind, np.arange(len(self._hours)))
 
-    def _meaning(self, lower: str, upper: str, unit: str) -> Meaning:
+    def _meaning(self, lower: str | None, upper: str | None, unit: str) -> Meaning:
         assert self._storage
         things = [Thing(store.name, store.bus) for store in self._storage.stores]
         return Meaning("storage", lower, upper, things, unit, self.grid.network.base)
@@ -222,12 +224,11 @@ class Stores(Family):
 
     @cached_property
     def _most_charge(self) -> Floats:
-        """Going one way only, it cannot take in more than it has room for."""
-        room = self._field("capacity") - np.where(self._is_first, self._field("initial"), self._field("least_energy"))
-        return np.minimum(self._field("charge_rating"), room / self._hours / self._field("charge_efficiency"))
+        """Going one way only, a store that begins the period full cannot charge."""
+        emptiest = np.where(self._is_first, self._field("initial"), self._field("least_energy"))
+        return np.where(emptiest < self._field("capacity"), self._field("charge_rating"), 0)
 
     @cached_property
     def _most_discharge(self) -> Floats:
-        spare = np.where(self._is_first, self._field("initial"), self._field("capacity")) - self._least_energy
-        most = spare.clip(0) / self._hours * self._field("discharge_efficiency")
-        return np.minimum(self._field("discharge_rating"), most)
+        fullest = np.where(self._is_first, self._field("initial"), self._field("capacity"))
+        return np.where(fullest > self._least_energy, self._field("discharge_rating"), 0)
