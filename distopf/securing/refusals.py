@@ -15,6 +15,8 @@ from distopf.model.study import Study
 from distopf.options import Options
 from distopf.proof.outage_states import Aftermath
 from distopf.records.rows import Cause
+from distopf.recovery.candidates import Candidate, polish_from
+from distopf.recovery.starts import polish_starts
 from distopf.relaxation.solving import Solution
 from distopf.running.pipeline import Reached, carry_out
 from distopf.running.plan import Outcome, Plan, Way
@@ -41,7 +43,16 @@ class _AnyPoint(Local):
         return self._settled(super().begin(engine, study, first))
 
     def retry(self, engine: Engine, study: Study, outcome: Outcome, widely: bool) -> Outcome:
-        return self._settled(super().retry(engine, study, outcome, widely=False))
+        """Only now are other starts tried, since stars most often prove that none can succeed."""
+        if outcome.solution.bound.infeasible:
+            return outcome
+        return self._settled(outcome._replace(best=super().polished(engine, study, outcome.solution, None, False)))
+
+    def polished(
+        self, engine: Engine, study: Study, solution: Solution, best: Candidate | None, widely: bool
+    ) -> Candidate | None:
+        starts = polish_starts(study, solution, None, engine.options)
+        return polish_from(engine.options, engine.monitor, study.as_read, starts, solution.bound.value)
 
     def _settled(self, outcome: Outcome) -> Outcome:
         return outcome._replace(goal=None) if outcome.best else outcome

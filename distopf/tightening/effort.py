@@ -20,9 +20,10 @@ from distopf.solvers.transfer import Transfer
 
 # At an effort of 1, the work after the first solve may be
 _SMALL_GRIDS = 700  # this many times the first solve's,
-_MOST_WORK = 5e10  # but no more than these modelled nanoseconds for each copy of the grid,
+_MOST_WORK = 5e10  # but no more than these modelled nanoseconds,
 _LARGE_GRIDS = 1.5  # unless that is less than this many times.
 
+_COPIES = 25  # Copies of a grid each get that much, but only up to this many times: enough for stars, not for probes.
 _ACCURACY = 0.01  # of the gap: what a round is solved to, since the next one takes its place
 _FINEST = 0.05  # of delta
 _ROUGHEST = 1e-3  # a rougher solve would hide the gain of a round
@@ -48,8 +49,9 @@ class Tightening:
 
     @classmethod
     def after(cls, first: Solution, effort: float) -> "Tightening":
+        allowed = max(min(_SMALL_GRIDS * first.work, _MOST_WORK), _LARGE_GRIDS * first.work)
         copies = len(first.relaxation.problem.copies)
-        allowed = max(min(_SMALL_GRIDS * first.work, copies * _MOST_WORK), _LARGE_GRIDS * first.work)
+        allowed = max(allowed, min(_COPIES * first.work, copies * _MOST_WORK))
         return cls(first, effort * allowed)
 
     @property

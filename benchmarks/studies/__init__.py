@@ -1,0 +1,1 @@
+"""Days with ramps and stores, and dispatches that survive outages."""
