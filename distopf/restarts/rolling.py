@@ -19,6 +19,7 @@ from distopf.solvers.problem import Point
 
 _UPPER_SIDE = 1 << 8  # of a kind, in the key of a limit's upper side
 _SAME = 1e-9  # relative, between two periods' loads
+_OF_STORES = range(Kind.CHARGE, Kind.STORE_POWER + 1)
 _TABLES = {
     "bus": (Kind.BALANCE_P, Kind.BALANCE_Q, Kind.VOLTAGE),
     "branch": (Kind.TIE_P, Kind.TIE_Q, Kind.FLOW, Kind.ANGLE, Kind.CUT, Kind.CURRENT_LIMIT),
@@ -65,21 +66,25 @@ def rolled_start(
     tree = side_by_side([first_copy(earlier.tree, len(old))] * len(new))
     if not (is_clique_tree(tree) and holds_every_branch(tree, model)):
         raise Misfit(f"it is for {state._header.get('case')}, which has other buses or branches")
-    return tree, partial(_rolled_path, earlier, matching_periods(new, old))
+    return tree, partial(_rolled_path, earlier, matching_periods(new, old), len(old))
 
 
-def _rolled_path(earlier: Earlier, source: Ints, relaxation: Relaxation) -> list[Point]:
-    """`source` has the old period for each new one."""
+def _rolled_path(earlier: Earlier, source: Ints, periods: int, relaxation: Relaxation) -> list[Point]:
+    """`source` has the old period for each new one, of these many."""
+    # The stores' rules for the start and for the end stay at the two ends.
+    of_stores = source.clip(min(1, periods - 1), max(periods - 2, 0))
+    of_stores[[0, -1]] = 0, periods - 1
     names = relaxation.names
-    moved = {part: _moved(getattr(names, part), source, relaxation) for part in ("variables", "equalities", "blocks")}
+    moved = {part: _moved(getattr(names, part), source, of_stores, relaxation) for part in ("variables", "equalities", "blocks")}
     return carried_path(earlier, replace(relaxation, names=replace(names, **moved)))
 
 
-def _moved(names: Ints, source: Ints, relaxation: Relaxation) -> Ints:
+def _moved(names: Ints, source: Ints, of_stores: Ints, relaxation: Relaxation) -> Ints:
     """The keys that the same things had in their old periods."""
     rows = _rows_per_period(names, relaxation)
     period = np.where(rows > 0, row_of(names) // rows.clip(1), 0)
-    step = (source[period] - period) * rows
+    is_of_store = np.isin(kind_of(names) % _UPPER_SIDE, _OF_STORES)
+    step = (np.where(is_of_store, of_stores[period], source[period]) - period) * rows
     return names + step + np.where(kind_of(names) == Kind.W, step << 27, 0)
 
 
