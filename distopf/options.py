@@ -4,7 +4,7 @@ import difflib
 import math
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
 from typing import Any, Literal, get_args
 
@@ -28,6 +28,8 @@ CHOICES = {
     "metric": get_args(Metric),
     "device": get_args(Device),
 }
+FREE = {"taps": "tap", "shifters": "shift", "shunts": "shunt"}  # the words of --free, and the controls that they mean
+_MOST_PRICE = 1e9
 _POSITIVE = ("flow_tol", "injection_tol", "voltage_tol", "feasibility_tol", "tol")
 _NOT_NEGATIVE = ("delta", "merge_below", "time_limit", "effort")
 _MAY_BE_NONE = ("time_limit",)
@@ -46,6 +48,11 @@ class Options:
     objective: str = "cost"
     flow_limit: str = "power"
     costs: PathLike | None = None
+    free: tuple[str, ...] = ()
+    controls: Any = None
+    limits: Any = None
+    shed: float | None = None
+    terms: Mapping[str, Any] = field(default_factory=dict)  # the four above once they are read, as a result holds them
     delta: float = 0.005
     flow_tol: float = 1.0
     injection_tol: float = 1.0
@@ -76,6 +83,11 @@ class Options:
     def is_adaptive(self) -> bool:
         return self.backend == "admm" and self.metric == "adaptive"
 
+    @property
+    def input_files(self) -> tuple[Any, ...]:
+        """What no output may overwrite."""
+        return self.costs, self.controls, self.limits
+
     def has_cuts(self, command: str) -> bool:
         return self.tighten or (self.effort > 0 and command != "bound")
 
@@ -89,7 +101,7 @@ class Options:
 
 def make_options(given: Mapping[str, Any]) -> Options:
     values = dict(given)
-    known = [field.name for field in fields(Options)]
+    known = [own.name for own in fields(Options) if own.name != "terms"]
     if "no_polish" in values:
         values["polish"] = not values.pop("no_polish")
     if values.get("effort") is None:
@@ -102,11 +114,27 @@ def make_options(given: Mapping[str, Any]) -> Options:
             values[name] = _number(name, values[name])
     if isinstance(values.get("max_clique"), Integral):
         values["max_clique"] = int(values["max_clique"])  # NumPy's integers are not JSON
+    values["free"] = _free(values.get("free"))
+    if values.get("shed") is not None:
+        values["shed"] = _number("shed", values["shed"])
+        if not 0 < values["shed"] <= _MOST_PRICE:
+            raise InputError(
+                f"--shed must be a price a MWh, above 0 and at most {_MOST_PRICE:g}, not {given['shed']!r}"
+            )
     out = values.get("out") or ()
     values["out"] = (out,) if isinstance(out, str | os.PathLike) else tuple(out)
     options = Options(**values)
     _check(options)
     return options
+
+
+def _free(given: Any) -> tuple[str, ...]:
+    """From "taps,shunts", or a list of such words."""
+    listed = given if isinstance(given, list | tuple | set | frozenset) else [] if given is None else [given]
+    words = {word.lower() for own in listed for word in str(own).replace(",", " ").split()}
+    for word in sorted(words - FREE.keys()):
+        raise InputError(f"--free takes {', '.join(FREE)}, with commas between them, not {word!r:.40}")
+    return tuple(word for word in FREE if word in words)
 
 
 def _number(name: str, given: Any) -> float:

@@ -27,8 +27,17 @@ COSTS = click.option(
 )
 ENCODING = click.option("--encoding", metavar="NAME", help="Of a CSV file that is not Unicode, such as cp1251.")
 
+TERMS = [
+    click.option("--free", metavar="LIST", help="Optimise taps, shifters or shunts within the case's own ranges."),
+    click.option(
+        "--controls", metavar="FILE", help="A table of controls to free: element, row, control, min, max, step."
+    ),
+    click.option("--limits", metavar="FILE", help="A table of limits: name, element, row, quantity, weight, min, max."),
+    click.option("--shed", metavar="PRICE", help="Load may be shed at this price a MWh."),
+]
 PROBLEM = [
     COSTS,
+    *TERMS,
     _choice("flow_limit", "current takes ratings as limits on current."),
     _choice("objective", "loss minimises total active generation, in MW."),
     click.option("--delta", metavar="D", help="The gap that counts as solved, as 0.5% or 0.005.  [default: 0.5%]"),

@@ -22,6 +22,7 @@ from distopf.cli.flags import (
     ONLY,
     PROBLEM,
     SECURITY,
+    TERMS,
     TOLERANCES,
     given,
     unlisted,
@@ -83,7 +84,7 @@ def certify(**values: Any) -> int:
 @click.argument("result", metavar="RESULT.json")
 @click.argument("own_profile", metavar="[PROFILE]", required=False)
 @click.option("--profile", metavar="FILE", help="The same as PROFILE.")
-@with_flags(COSTS, *TOLERANCES, *HORIZON, *SECURITY, ENCODING, AS_JSON)
+@with_flags(COSTS, *TOLERANCES, *TERMS, *HORIZON, *SECURITY, ENCODING, AS_JSON)
 def verify(case: str, result: str, own_profile: str | None, as_json: bool, **values: Any) -> int:
     """Check a saved result without the solver.
 
@@ -107,7 +108,9 @@ def info(case: str, costs: str | None, merge_below: str | None, as_json: bool) -
     return 0
 
 
-@unlisted(*LAPLACIAN, "--costs", "--objective", "--merge-below", "--warm-start", "--save-state", "--checkpoint")
+@unlisted(
+    *LAPLACIAN, "--costs", "--shed", "--objective", "--merge-below", "--warm-start", "--save-state", "--checkpoint"
+)
 @commands.command()
 @click.argument("case")
 @with_flags(*PROBLEM, *FILES)

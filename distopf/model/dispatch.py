@@ -91,8 +91,10 @@ class Dispatch:
 
     @cached_property
     def unit(self) -> float:
-        """The median marginal cost, by which solvers divide the cost."""
+        """The median marginal cost, by which solvers divide the cost. Penalties count only if there is no other."""
         marginal = abs(self.linear) + self.square
+        ordinary = marginal[~np.isin(kind_of(self.keys), [Kind.SHED, Kind.OVERSTEP])]
+        marginal = ordinary if ordinary.any() else marginal
         return float(np.median(marginal[marginal > 0])) if marginal.any() else 1.0
 
     def of(self, kind: int) -> Ints:

@@ -18,6 +18,7 @@ def surprises(case: Case, model: Model) -> Iterator[str]:
     yield from case._doubts
     yield from unbounded(model)
     net = model.network
+    case = model.grid.case
     numbers = case.bus[net.bus_rows, Bus.BUS_I]
     references = np.bincount(net.island, case.bus[net.bus_rows, Bus.BUS_TYPE] == REF)
     yield from _listed(

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from distopf.model.arrays import Ints, Kind, keys, picks, scaled
+from distopf.model.arrays import Floats, Ints, Kind, keys, picks, scaled
 from distopf.model.dispatch import Dispatch, Variables
 from distopf.model.network import Network
 
@@ -29,6 +29,15 @@ class Forms:
     def flow(self) -> sp.csr_array:
         """The complex power into every branch at its from end, then at its to end."""
         net = self.network
+        if not len(net.outer):
+            return self._carried
+        outer, inner = (np.r_[own, len(net.f) + own] for own in (net.outer, net.inner))
+        return (self._carried + picks(outer, 2 * len(net.f)).T @ self._carried[inner]).tocsr()
+
+    @cached_property
+    def _carried(self) -> sp.csr_array:
+        """The same, but with the flows of an inner branch counted only there."""
+        net = self.network
         of_ties = self.u[self.dispatch.of(Kind.TIE_P)] + 1j * self.u[self.dispatch.of(Kind.TIE_Q)]
         through = picks(net.ties, len(net.f)).T @ of_ties
         into_from = scaled(net.yff.conj(), self.w[net.f]) + scaled(net.yft.conj(), self.across) + through
@@ -39,8 +48,29 @@ class Forms:
     def balance(self) -> sp.csr_array:
         """Per bus, the complex power that is left for its load."""
         net = self.network
-        leaving = picks(np.r_[net.f, net.t], net.buses).T @ self.flow
+        leaving = picks(np.r_[net.f, net.t], net.buses).T @ self._carried
         return (self.dispatch.injection @ self.u - leaving - scaled(net.shunt.conj(), self.w)).tocsr()
+
+    @cached_property
+    def vm(self) -> sp.csr_array:
+        """|V| per bus, as a form in y = (z, |V|, arg V), in which a constraint on the point alone is written."""
+        return picks(self.size + np.arange(self.network.buses), self.size + 2 * self.network.buses)
+
+    @cached_property
+    def va(self) -> sp.csr_array:
+        """arg V per bus, as a form in y."""
+        buses = self.network.buses
+        return picks(self.size + buses + np.arange(buses), self.size + 2 * buses)
+
+    def in_y(self, form: sp.csr_array) -> sp.csr_array:
+        """A form in z as one in y."""
+        return sp.hstack([form, sp.csr_array((form.shape[0], 2 * self.network.buses))], format="csr")
+
+    def at(self, vm: Floats, va: Floats, u: Floats) -> Floats:
+        """y at a point."""
+        V = vm * np.exp(1j * va)
+        across = V[self.network.f] * V[self.network.t].conj()
+        return np.r_[vm**2, across.real, across.imag, u, vm, va]
 
     def places(self, kind: int, rows: ArrayLike, part: ArrayLike = 0) -> Ints:
         """Where these variables stand in u, or -1 for one that is out of service."""

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, TypeVar
 
@@ -10,8 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from distopf.cases.case import INPUT_COLUMNS, MODELLED_EXTRAS, Case, branch_extra, bus_rows
+from distopf.cases.loads import loads_of
 from distopf.columns import Branch, Bus, DcLine, Gen
-from distopf.model.arrays import Floats, Ints
+from distopf.model.arrays import Bools, Complexes, Floats, Ints
+from distopf.model.controls import Controls
 from distopf.model.meaning import Meaning
 from distopf.model.network import Network, build_network
 
@@ -30,7 +32,7 @@ class Grid:
 
     copies: Sequence[Case]
     weights: Floats  # of each copy's cost, such as its hours
-    objective: str = "cost"  # or "loss", or "margin" or "none"
+    objective: str = "cost"  # or "loss", "margin" or "shed" or "none"
     tighten: bool = False
     terms: tuple[object, ...] = ()  # each family looks for its own, by type
     copy_is: Literal["period", "after"] | None = None  # the field in which a cause names its copy
@@ -44,21 +46,51 @@ class Grid:
     @cached_property
     def case(self) -> Case:
         """With every copy's rows, one copy after another."""
-        return self.copies[0] if len(self.copies) == 1 else _side_by_side(self.copies)
+        return self._built[0] if len(self.copies) == 1 else _side_by_side(self._built)
+
+    @cached_property
+    def _built(self) -> Sequence[Case]:
+        """The copies as they are modelled. The rows that the terms add to each come after its own."""
+        controls = self.term(Controls)
+        return [controls.built_into(own) for own in self.copies] if controls else self.copies
 
     @cached_property
     def network(self) -> Network:
-        return build_network(self.case)
+        net = build_network(self.case)
+        if not (controls := self.term(Controls)):
+            return net
+        rows = (controls.moving, controls.added_rows(self.copies[0])[1])
+        outer, inner = (np.flatnonzero(np.isin(net.branch_rows, self.in_every_copy("branch", own))) for own in rows)
+        return replace(net, outer=outer, inner=inner)
+
+    @cached_property
+    def loads(self) -> Complexes:
+        """Per unit, at the network's buses. Fixed generation and stores, which a case may count in PD, are left out."""
+        powers = np.concatenate([loads_of(own) for own in self.copies]).T
+        active, reactive = (self.padded("bus", own, 0.0)[self.network.bus_rows] for own in powers)
+        return (active + 1j * reactive) / self.network.base
+
+    def padded(self, table: str, values: Floats, filling: float = np.nan) -> Floats:
+        """From values for the copies' own rows, end to end, to those for the rows of `case`."""
+        by_copy = values.reshape(len(self.copies), len(getattr(self.copies[0], table)))
+        added = self.rows_per_copy(table) - by_copy.shape[1]
+        return np.pad(by_copy, ((0, 0), (0, added)), constant_values=filling).ravel()
 
     @property
     def numbers(self) -> Sequence[int]:
         return self.copy_numbers or range(1, len(self.copies) + 1)
 
+    @property
+    def is_planned(self) -> Bools:
+        """Per copy: whether it is a dispatch that is chosen and paid for, and not the state after an outage."""
+        is_after = np.array(self.numbers) > 0 if self.copy_is == "after" else self.weights == 0
+        return np.asarray(~is_after & (self.objective != "none"))
+
     def term(self, kind: type[Term]) -> Term | None:
         return next((term for term in self.terms if isinstance(term, kind)), None)
 
     def rows_per_copy(self, table: str) -> int:
-        return len(getattr(self.copies[0], table))
+        return len(getattr(self._built[0], table))
 
     def elements_per_copy(self, meaning: Meaning) -> int:
         return self.rows_per_copy(meaning.element) if meaning.things is None else len(meaning.things)

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from distopf.cases.case import Case
-from distopf.model.arrays import Complexes, Floats, Ints, Limits, imag, real, stacked
+from distopf.model.arrays import Bools, Complexes, Floats, Ints, Kind, Limits, imag, kind_of, real, stacked
 from distopf.model.dispatch import Cost, Dispatch, Variables
 from distopf.model.families.catalogue import FAMILIES
 from distopf.model.forms import Forms
@@ -21,7 +21,7 @@ from distopf.model.grid import Grid
 from distopf.model.meaning import Meaning
 from distopf.model.network import Network
 from distopf.model.ranges import Ranges, true_ranges
-from distopf.model.shapes import Constraint, Discs, Linear, OnDispatch
+from distopf.model.shapes import Constraint, Discs, Exact, Linear, OnDispatch
 
 Shape = TypeVar("Shape", bound=Constraint)
 
@@ -104,7 +104,16 @@ class Model:
         largest = abs(factor) * self.reach[a] * self.reach[b]
         parts = sp.vstack([real(self.balance), imag(self.balance)], format="csr")
         demand = np.r_[self.demand.real, self.demand.imag]
-        return true_ranges(self.network, self.dispatch, largest, parts, demand)
+        return true_ranges(self.network, self.dispatch, largest, parts, demand, self._is_tied)
+
+    @property
+    def _is_tied(self) -> Bools:
+        """Per variable of u: whether more than the balances, the ratings, its range and its cost depend on it."""
+        forms = [self.limits.matrix[kind_of(self.limits.keys) != Kind.SEGMENT]]
+        for exact, _ in self.of_shape(Exact):
+            forms += [exact.rows.matrix, *(factor for pair in exact.products for factor in pair)]
+        columns = np.concatenate([form.indices for form in forms])
+        return np.isin(self.lifted + np.arange(len(self.dispatch.keys)), columns)
 
 
 def build_model(case: Case, objective: str = "cost", tighten: bool = False, terms: tuple[object, ...] = ()) -> Model:

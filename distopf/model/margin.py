@@ -9,9 +9,11 @@ from distopf.model.lifted import Model, build_model
 _ROUNDING = 1e-12  # of a factor, for the division that gives it
 
 
-def margin_model(case: Case, tighten: bool, least: float = 0.0, most: float = np.inf) -> Model:
+def margin_model(
+    case: Case, tighten: bool, least: float = 0.0, most: float = np.inf, terms: tuple[object, ...] = ()
+) -> Model:
     """For the factors from `least` to `most`."""
-    return build_model(case, "margin", tighten, (Growth(least, most),))
+    return build_model(case, "margin", tighten, (Growth(least, most), *terms))
 
 
 def factor_at(model: Model, cost: float) -> float:

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from distopf.model.arrays import Floats
+
 
 class Thing(NamedTuple):
     """One that has no row in the case's tables, such as a store or a corridor."""
@@ -23,3 +25,4 @@ class Meaning:
     unit: str = ""
     scale: float | None = None  # from per unit to `unit`; without it a limit's value is the one in the case's table
     is_listed: bool = False  # whether a result lists each row, with its value and its price
+    constants: Floats | None = None  # by row: the part of its quantity that was moved to its two sides

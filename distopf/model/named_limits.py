@@ -70,9 +70,13 @@ def place_of(grid: Grid, named: NamedLimits, i: int) -> PlacedLimit | None:
         return None
     placed = cast(PlacedLimit, {**place, "limit": named.limit, "value": value})
     if meaning.scale is not None:
-        placed["value"] = float(named.ends[i] * meaning.scale)
+        placed["value"] = float((named.ends[i] + _constant(meaning, int(named.rows[i]))) * meaning.scale)
         placed["unit"] = meaning.unit
     return placed
+
+
+def _constant(meaning: Meaning, row: int) -> float:
+    return 0.0 if meaning.constants is None else float(meaning.constants[row])
 
 
 def _in_copy(grid: Grid, copy: int, place: Place) -> Place:

@@ -1,6 +1,6 @@
 """The buses and branches that are in service, in per unit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import scipy.sparse as sp
@@ -18,6 +18,9 @@ class Network:
 
     A tie is a branch of zero impedance. Its series flow is a variable, and its buses share one voltage `node`:
     V[bus] = ratio[bus] * V[node[bus]]. Without ties every bus is a node.
+
+    A branch of infinite resistance is open. One that is `outer` stands for a transformer that moves: the flows of
+    its `inner` branch count at its ends too. See controls.py.
     """
 
     base: float
@@ -46,6 +49,8 @@ class Network:
     island: Ints
     references: Ints  # one bus per island
     reference_angles: Floats
+    outer: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    inner: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
 
     @property
     def buses(self) -> int:
@@ -54,6 +59,19 @@ class Network:
     @property
     def nodes(self) -> int:
         return int(self.node.max()) + 1
+
+    @property
+    def indirect(self) -> Ints:
+        """The branches whose currents are not linear in the voltages."""
+        return np.r_[self.ties, self.outer]
+
+    @property
+    def inner_rates(self) -> Floats:
+        """The most apparent power at the inner branches' from ends, then at their to ends, by the outer limits."""
+        ends = np.r_[self.outer, len(self.f) + self.outer]
+        vmax = self.vmax[np.r_[self.f, self.t][ends]]
+        beside = abs(np.r_[self.yff, self.ytt][ends]) * vmax**2
+        return np.asarray(np.minimum(np.tile(self.rate, 2)[ends], self.current[ends] * vmax) + beside)
 
 
 def build_network(case: Case) -> Network:

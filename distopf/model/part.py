@@ -74,6 +74,7 @@ def _network_of(net: Network, buses: Ints, branches: Ints, place: Ints) -> Netwo
     t = place[net.t[branches]]
     island = components(len(buses), f, t)
     references = np.unique(island, return_index=True)[1]
+    is_whole = np.isin(net.outer, branches) & np.isin(net.inner, branches)
     return replace(
         net,
         **{name: getattr(net, name)[buses] for name in of_buses},
@@ -87,6 +88,8 @@ def _network_of(net: Network, buses: Ints, branches: Ints, place: Ints) -> Netwo
         island=island,
         references=references,
         reference_angles=np.zeros(len(references)),
+        outer=np.searchsorted(branches, net.outer[is_whole]),
+        inner=np.searchsorted(branches, net.inner[is_whole]),
     )
 
 

@@ -74,7 +74,9 @@ def build_ports(model: Model) -> Ports:
     summed = picks(net.node, net.nodes).T
     size = model.balance.shape[1]
     injected = summed @ model.dispatch.injection @ picks(np.arange(model.lifted, size), size)
-    is_tie = np.isin(np.arange(lines), net.ties)
+    is_tie = np.isin(np.arange(lines), net.indirect)
+    rate = model.rate.copy()
+    rate[np.r_[net.inner, lines + net.inner]] = net.inner_rates * (1 + _WIDENING)
     return Ports(
         injections=net.nodes,
         bus=bus,
@@ -82,7 +84,7 @@ def build_ports(model: Model) -> Ports:
         current_size=currents(end_sizes, abs(shunts), abs(referred), abs(voltages)),
         power=sp.vstack([injected, model.flow], format="csr"),
         offset=np.r_[-(summed @ model.demand), np.zeros(2 * lines)],
-        rate=np.r_[np.full(net.nodes, np.inf), model.rate],
+        rate=np.r_[np.full(net.nodes, np.inf), rate],
         usable=np.r_[np.ones(net.nodes, bool), ~is_tie, ~is_tie] & (np.diff(current.indptr) > 0),
         admittance=abs(current).max(1).toarray().ravel() + 1e-9,
     )
@@ -98,6 +100,7 @@ def case_boxes(model: Model, ports: Ports) -> Boxes:
 
     carried = net.vmax[ports.bus] * (ports.current_size @ model.reach)
     carried[ports.injections :] = np.minimum(carried[ports.injections :], net.current * net.vmax[np.r_[net.f, net.t]])
+    carried[ports.injections + np.r_[net.outer, len(net.f) + net.outer]] = np.inf  # their flows are not their own
     most = np.minimum(carried, ports.rate) * (1 + _WIDENING) + _UNDERFLOW
     lo[:, 1:] = -most[:, None]
     hi[:, 1:] = most[:, None]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from distopf.model.arrays import Floats, Ints, Kind, kind_of, picks, row_of
+from distopf.model.arrays import Bools, Floats, Ints, Kind, kind_of, picks, row_of
 from distopf.model.dispatch import Dispatch
 from distopf.model.network import Network, components
 
@@ -26,9 +26,12 @@ class Ranges(NamedTuple):
         return np.maximum(-self.lo, self.hi)
 
 
-def true_ranges(net: Network, dispatch: Dispatch, largest: Floats, balance: sp.csr_array, demand: Floats) -> Ranges:
+def true_ranges(
+    net: Network, dispatch: Dispatch, largest: Floats, balance: sp.csr_array, demand: Floats, is_tied: Bools
+) -> Ranges:
     """Ranges for z, given the largest magnitudes of its lifted entries and the real balance equations.
 
+    `is_tied` marks the variables that other constraints hold, and that cannot be moved to make a point smaller.
     An end stays infinite only where nothing below sets one, as with a cost that falls without end.
     """
     lifted = len(largest)
@@ -48,8 +51,9 @@ def true_ranges(net: Network, dispatch: Dispatch, largest: Floats, balance: sp.c
         for total in (by_node, by_pool):
             ranges = _propagate(total @ balance, total @ demand, ranges, sides=(1, -1))
         ranges = _propagate(under_curves, -dispatch.limits.lo[curves], ranges, sides=(1,))
-    _limit_trades(ranges, dispatch, by_pool @ balance, by_pool @ demand, lifted)
-    _limit_free_ties(ranges, net, dispatch, by_node @ (abs(balance) @ _without_ties(ranges, dispatch) + abs(demand)))
+    _limit_trades(ranges, dispatch, by_pool @ balance, by_pool @ demand, is_tied)
+    entering = by_node @ (abs(balance) @ _without_ties(ranges, dispatch) + abs(demand))
+    _limit_free_ties(ranges, net, dispatch, entering, is_tied)
     _limit_piecewise_costs(ranges, dispatch, lifted)
     return _with_imbalances(ranges, dispatch, lifted)
 
@@ -94,25 +98,30 @@ def _limit_rated_ties(ranges: Ranges, net: Network, dispatch: Dispatch) -> None:
     ranges.lo[flows] = -ranges.hi[flows]
 
 
-def _limit_free_ties(ranges: Ranges, net: Network, dispatch: Dispatch, entering: Floats) -> None:
-    """Flow around a loop of ties does nothing. Without it, a tie carries no more than all that enters its node."""
+def _limit_free_ties(ranges: Ranges, net: Network, dispatch: Dispatch, entering: Floats, is_tied: Bools) -> None:
+    """Flow around a loop of ties does nothing. Without it, a tie carries no more than all that enters its node.
+
+    That is not so in a node that has a loop, and a tie whose flow is in some other constraint.
+    """
     node = net.node[net.f[net.ties]]
-    forced = np.bincount(node, np.nan_to_num(_tie_rates(net), posinf=0), net.nodes)
+    forced = np.bincount(node, np.nan_to_num(_tie_rates(net), posinf=0), net.nodes).astype(float)
+    is_held = is_tied[dispatch.of(Kind.TIE_P)] | is_tied[dispatch.of(Kind.TIE_Q)]
+    has_loop = np.bincount(node, minlength=net.nodes) >= np.bincount(net.node)
+    forced[node[is_held & has_loop[node]]] = np.inf
     most = 2 * (entering + np.tile(forced, 2))[np.r_[node, net.nodes + node]]
     flows = _tie_flows(ranges, dispatch)
     ranges.hi[flows] = np.minimum(ranges.hi[flows], most)
     ranges.lo[flows] = -ranges.hi[flows]
 
 
-def _limit_trades(ranges: Ranges, dispatch: Dispatch, balance: sp.csr_array, demand: Floats, lifted: int) -> None:
+def _limit_trades(ranges: Ranges, dispatch: Dispatch, balance: sp.csr_array, demand: Floats, is_tied: Bools) -> None:
     """Unlimited generators in one balance can trade without end: one makes what another takes.
 
     Past some size such a trade does not pay, since costs are convex, and it can be undone. Then either no output is
     above that size or none is below its negative, and the balance limits the other side.
     """
-    tied = dispatch.limits.matrix[kind_of(dispatch.limits.keys) != Kind.SEGMENT].indices
-    traders = np.isin(kind_of(dispatch.keys), [Kind.PG, Kind.QG, Kind.DC_QF, Kind.DC_QT])
-    traders[tied] = False
+    lifted = len(ranges.lo) - len(dispatch.keys)
+    traders = np.isin(kind_of(dispatch.keys), [Kind.PG, Kind.QG, Kind.DC_QF, Kind.DC_QT]) & ~is_tied
     traders = np.r_[np.zeros(lifted, bool), traders] & np.isinf(ranges.size)
     for row in np.flatnonzero(abs(balance) @ traders):
         terms = balance[[row]]

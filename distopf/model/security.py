@@ -12,6 +12,7 @@ from distopf.cases.emergency import Emergency, emergency_of, with_emergency
 from distopf.cases.outage import Outage, with_outages
 from distopf.columns import Gen
 from distopf.model.arrays import Floats
+from distopf.model.controls import check_shunts_stay
 from distopf.model.families.response import ResponseRule
 from distopf.model.grid import Grid
 from distopf.model.lifted import Model, build_model, model_of
@@ -47,7 +48,9 @@ class Security:
         return with_emergency(self.case, self.emergency)
 
     def after(self, number: int) -> Outage:
-        return with_outages(self.in_emergency, self.outages[number - 1].elements)
+        after = with_outages(self.in_emergency, self.outages[number - 1].elements)
+        check_shunts_stay(self.others, self.case, after.case)
+        return after
 
     def state_model(self, case: Case) -> Model:
         """Of one state alone, which has no cost."""

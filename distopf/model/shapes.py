@@ -3,11 +3,13 @@
 Each gives its rows for the relaxation, which are linear in z. The polish takes the shape itself, in polar voltages.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse as sp
 
-from distopf.model.arrays import Floats, Ints, Kind, Limits, imag, keys, limits, real, scaled, stacked
+from distopf.model.arrays import Floats, Ints, Kind, Limits, imag, keys, limits, picks, real, scaled, stacked
 from distopf.model.forms import Forms
 from distopf.model.meaning import Meaning
 
@@ -20,7 +22,7 @@ class Linear:
     meaning: Meaning | None = None  # without one, it is never named as a cause
 
     def relaxed(self, z: Forms) -> Limits:
-        return self.rows
+        return _without_empty_rows(self.rows)
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,31 @@ class OnDispatch(Linear):
     """Limits on forms in u alone."""
 
     def relaxed(self, z: Forms) -> Limits:
-        return Limits(self.rows.matrix @ z.u, self.rows.lo, self.rows.hi, self.rows.keys)
+        return _without_empty_rows(Limits(self.rows.matrix @ z.u, self.rows.lo, self.rows.hi, self.rows.keys))
+
+
+def _without_empty_rows(rows: Limits) -> Limits:
+    """A limit on things that are all out of service holds, or else becomes one that no |V|^2 can meet."""
+    is_empty = abs(rows.matrix).sum(1) == 0
+    if not is_empty.any():
+        return rows
+    sign = is_empty * (1.0 * (rows.hi < 0) - (rows.lo > 0))
+    matrix = rows.matrix + picks(np.zeros(len(sign), np.int64), rows.matrix.shape[1], sign)
+    lo = np.where(is_empty & (sign >= 0), -np.inf, rows.lo)
+    return Limits(matrix, lo, np.where(is_empty & (sign <= 0), np.inf, rows.hi), rows.keys)
+
+
+@dataclass(frozen=True)
+class Exact:
+    """Limits on forms in y, each plus products of two more. Only the point keeps them; cuts may stand in for them."""
+
+    rows: Limits
+    products: Sequence[tuple[sp.csr_array, sp.csr_array]] = ()
+    meaning: Meaning | None = None
+
+    def relaxed(self, z: Forms) -> Limits:
+        """Rows that say nothing, so that each has a place for its price."""
+        return limits(sp.csr_array((len(self.rows.keys), z.size)), -np.inf, np.inf, self.rows.keys)
 
 
 @dataclass(frozen=True)
@@ -80,7 +106,7 @@ class Discs:
     def rates(self, z: Forms) -> Floats:
         """A tie's current does not follow from the voltages. The bound takes the limit on power that it implies."""
         net = z.network
-        is_tie = np.isin(self.ends % max(len(net.f), 1), net.ties)
+        is_tie = np.isin(self.ends % max(len(net.f), 1), net.indirect)
         implied = self.current * net.vmax[np.r_[net.f, net.t][self.ends]]
         return np.where(is_tie, np.minimum(self.power, implied), self.power)
 
@@ -91,7 +117,7 @@ class Discs:
         on_from = np.r_[net.yff, net.ytf][self.ends]
         on_to = np.r_[net.yft, net.ytt][self.ends]
         most = abs(on_from) * net.vmax[net.f[line]] + abs(on_to) * net.vmax[net.t[line]]
-        kept = np.flatnonzero((self.current < most) & ~np.isin(line, net.ties))
+        kept = np.flatnonzero((self.current < most) & ~np.isin(line, net.indirect))
         line = line[kept]
         squared = (
             scaled(abs(on_from[kept]) ** 2, z.w[net.f[line]])
@@ -117,9 +143,23 @@ class Choice:
         """The nearest u that meets it exactly."""
         raise NotImplementedError
 
-    def fix(self, u: Floats, lo: Floats, hi: Floats) -> None:
-        """Narrow the box, in place, to a part near u in which it always holds."""
+    def boxes(self, u: Floats, lo: Floats, hi: Floats) -> Iterator[tuple[Floats, Floats]]:
+        """Parts of the box near u in which it holds, or more of it does. Each is for when the one before has failed."""
         raise NotImplementedError
 
 
-Constraint = Linear | Choice | Magnitudes | Sectors | Discs
+class Follower:
+    """Variables and inner voltages that follow from the rest of a point, so that a result need not list them."""
+
+    def relaxed(self, z: Forms) -> Limits:
+        return limits(z.w[:0], 0, 0, np.zeros(0, np.int64))
+
+    def start(self, vm: Floats, va: Floats, u: Floats) -> None:
+        """Set, in place, the variables that the relaxation leaves open, from those that it does not."""
+
+    def follow(self, vm: Floats, va: Floats, u: Floats) -> None:
+        """Set them in place."""
+        raise NotImplementedError
+
+
+Constraint = Linear | Exact | Choice | Follower | Magnitudes | Sectors | Discs

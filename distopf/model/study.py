@@ -39,10 +39,18 @@ class Study:
         return self.as_read if polished else self.bounded
 
 
-def build_study(case: Case, objective: str, tighten: bool, merge_below: float, flow_limit: str = "power") -> Study:
+def build_study(
+    case: Case,
+    objective: str,
+    tighten: bool,
+    merge_below: float,
+    flow_limit: str = "power",
+    terms: tuple[object, ...] = (),
+) -> Study:
+    """Buses are merged only where there are no terms."""
     limited = with_flow_limit(case, flow_limit)
-    as_read = build_model(limited, objective, tighten)
-    if not merge_below:
+    as_read = build_model(limited, objective, tighten, terms)
+    if not merge_below or terms:
         return Study.of(case, as_read)
     merge = merge_buses(limited, merge_below)
     bounded = build_model(merge.case, objective, tighten)

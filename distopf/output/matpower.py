@@ -13,6 +13,8 @@ from distopf.cases.checks import in_service
 from distopf.cases.controls import RANGE_COLUMNS, RANGE_FIELD
 from distopf.columns import Branch, Bus, DcLine, Gen
 from distopf.matlab.values import Cell
+from distopf.model.controls import CONTROLS
+from distopf.output.settings import as_set
 from distopf.proof.stored import NUMBER_COLUMNS
 from distopf.records.record import Record
 
@@ -44,6 +46,7 @@ _STALE = {
 
 def solved_case_text(case: Case, result: Record, stem: str) -> str:
     """`stem` is the name of the file, after which its function is called."""
+    case = as_set(case, result)
     tables = {name: _solved_table(case, name, getattr(result, name)) for name in _COLUMNS}
     # Set points follow the solution, so that a power flow on the file finds this point again.
     for name, end, set_point in (
@@ -64,6 +67,8 @@ def solved_case_text(case: Case, result: Record, stem: str) -> str:
         f"% The loads are {result.load_factor!r} times the source's, and cannot be over {result.load_factor_bound!r}."
         if result.command == "margin"
         else f"% Objective {result.objective!r}, certified lower bound {result.lower_bound!r}.",
+        *["% PD and QD are what is left after shedding."] * bool(result.shed and result.shed["total"]),
+        *["% The added limits under which it was solved are not in this file."] * bool(result.terms.get("limits")),
         *["% Both are for a merged network, not for the one in this file."] * result.is_merged,
         *[f"% Every bus number is {shift:g} higher than in the source."] * bool(shift),
         *[f"% The network needs {', '.join(beyond_matpower)}, which MATPOWER passes over."] * bool(beyond_matpower),
@@ -92,7 +97,7 @@ def _solved_table(case: Case, name: str, rows: list[dict[str, Any]]) -> Table:
     if name == "bus":
         table[np.isnan(table[:, Bus.VM]), Bus.VM] = 1
     for key in rows[0] if rows else ():
-        if key.upper() in columns.__members__ and key not in ("vmin", "vmax"):
+        if key.upper() in columns.__members__ and key not in ("vmin", "vmax", *CONTROLS):
             written = in_service(case, name) if name == "bus" else slice(None)
             table[written, columns[key.upper()]] = np.array([row[key] or 0.0 for row in rows])[written]
     return table

@@ -17,6 +17,7 @@ from distopf.model.study import Study
 from distopf.proof.feasibility import OperatingPoint, branch_flows, loadings
 from distopf.proof.listed_limits import listed_limits
 from distopf.proof.multipliers import Certificate
+from distopf.proof.settings import added_columns
 from distopf.proof.stored import NUMBER_COLUMNS, arriving, repeated_columns
 from distopf.records.rows import LimitRow
 
@@ -35,6 +36,7 @@ class PointTables:
         counts = (model.network.buses, len(model.dispatch.keys), len(model.rate), len(model.network.f))
         bus, variable, end, branch = (np.full(count, np.nan) for count in counts)
         self.point = point or OperatingPoint(bus, bus, variable)
+        self.added = {name: values + self.idle for name, values in added_columns(model, self.point.u).items()}
         self.prices = prices or Prices(bus * (1 + 1j), bus, variable, end, branch)
 
     def all(self, duals: Certificate | None, weights: dict[int, float] | None) -> dict[str, Any]:
@@ -51,11 +53,12 @@ class PointTables:
         found = {"vm": self.point.vm[at], "va": np.rad2deg(self.point.va[at])}
         found |= {"lam_p": price.real / self.base, "lam_q": price.imag / self.base}
         found |= _sides(self.prices.voltage[at], "mu_vmin", "mu_vmax")
-        return self._rows("bus", self._spread("bus", found, net.bus_rows))
+        return self._rows("bus", self._spread("bus", found, net.bus_rows) | self._added("bus"))
 
     def gen(self) -> list[Any]:
         active = self._dispatched("gen", Kind.PG, "pg", "mu_pmin", "mu_pmax")
-        return self._rows("gen", active | self._dispatched("gen", Kind.QG, "qg", "mu_qmin", "mu_qmax"))
+        reactive = self._dispatched("gen", Kind.QG, "qg", "mu_qmin", "mu_qmax")
+        return self._rows("gen", active | reactive | self._added("gen"))
 
     def branch(self, weights: dict[int, float] | None) -> list[Any]:
         """`weights` are the Laplacian loop's, by row."""
@@ -69,9 +72,10 @@ class PointTables:
         merged_away = np.setdiff1d(self.study.as_read.network.branch_rows, net.branch_rows)
         for column in columns.values():
             column[merged_away] = np.nan
-        rows = self._rows("branch", columns)
+        rows = self._rows("branch", columns | self._added("branch"))
         for row, weight in (weights or {}).items():
-            rows[row]["weight"] = weight
+            if row < len(rows):
+                rows[row]["weight"] = weight
         return rows
 
     def dcline(self) -> list[Any]:
@@ -88,14 +92,18 @@ class PointTables:
         found = {value: self.point.u[at] * self.base} | _sides(self.prices.dispatch[at] / self.base, lower, upper)
         return self._spread(table, found, self.model.dispatch.rows(kind))
 
+    def _added(self, table: str) -> Columns:
+        return {key: values for (own, key), values in self.added.items() if own == table}
+
     def _spread(self, table: str, columns: Columns, rows: Ints) -> Columns:
-        spread = {name: np.full(len(getattr(self.case, table)), self.idle) for name in columns}
+        spread = {name: np.full(len(getattr(self.model.grid.case, table)), self.idle) for name in columns}
         for name, values in columns.items():
             spread[name][rows] = values
         return spread
 
     def _rows(self, table: str, values: Columns) -> list[Any]:
-        return _rows_of(self.case, table, values)
+        count = len(getattr(self.case, table))  # the rows that the terms have added come last
+        return _rows_of(self.case, table, {name: column[:count] for name, column in values.items()})
 
 
 class _CopyTables(PointTables):

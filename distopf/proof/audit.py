@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 from distopf.cases.case import Case
+from distopf.model.added_terms import added_terms
 from distopf.model.lifted import Model
 from distopf.model.study import Study, build_study
 from distopf.options import Options, make_options
@@ -42,10 +43,15 @@ class Audit:
         )
 
     @cached_property
+    def added(self) -> tuple[object, ...]:
+        """The controls, limits and shedding among the result's terms."""
+        return added_terms(self.result.terms, self.case)
+
+    @cached_property
     def study(self) -> Study:
         options = self.options
         tighten = options.has_cuts(self.result.command)
-        study = build_study(self.case, options.objective, tighten, options.merge_below, options.flow_limit)
+        study = build_study(self.case, options.objective, tighten, options.merge_below, options.flow_limit, self.added)
         return study if self.result.is_merged else study.unmerged()
 
     @property

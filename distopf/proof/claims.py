@@ -6,12 +6,14 @@ import numpy as np
 
 from distopf.cases.case import Case
 from distopf.errors import InputError
+from distopf.model.added_terms import ADDED_TERMS, added_terms_text
 from distopf.proof.audit import Audit
 from distopf.proof.coverage import unchecked_fields
 from distopf.proof.element_claims import check_causes, check_gap_places, compare_labels
 from distopf.proof.margin_claims import MarginAudit
 from distopf.proof.schedule_claims import ScheduleAudit
 from distopf.proof.secure_claims import SecureAudit
+from distopf.proof.shed_claims import check_shedding, shedding_text
 from distopf.proof.terms import check_identity, subject_of
 from distopf.proof.verification import Check, Verification
 from distopf.records.record import Record, check_record
@@ -45,10 +47,14 @@ def _verification(given: Case, result: Record, asked: Mapping[str, float]) -> Ve
     identity = check_identity(case, result.case)
     if not identity.holds:
         return Verification((identity,))
+    if added := added_terms_text(result.terms):
+        name = f"{name} (with {added})"
     audit = _AUDITS.get(result.command, Audit)(case, name, result, asked)
-    if set(result.terms) != set(audit.term_names) or _has_strays(result):
+    if set(result.terms) - set(ADDED_TERMS) != set(audit.term_names) or _has_strays(result):
         return Verification((Check("terms", False, f"they are not those of a result from {result.command}"),))
     checks = [identity, *audit.checks()]
+    if result.shed or "shed" in result.terms:
+        checks += check_shedding(audit.bounded, result)
     if result.causes:
         checks.append(check_causes(audit.study.as_read, result.causes))
     if result.gap_limits:
@@ -67,5 +73,5 @@ def _verification(given: Case, result: Record, asked: Mapping[str, float]) -> Ve
     if result.status in ("stopped", "failed", "bound_only") or (result.command, result.status) == ("bound", "solved"):
         unchecked.append("message")  # nothing shows why a run ended, or that a bound has converged
 
-    conclusion = audit.conclusion() if all(check.holds for check in checks) else ""
+    conclusion = audit.conclusion() + shedding_text(result) if all(check.holds for check in checks) else ""
     return Verification(tuple(checks), conclusion, (*unchecked, *unchecked_fields(result.to_dict())))

@@ -9,13 +9,17 @@ from scipy.sparse.linalg import splu
 from distopf.cases.case import Case
 from distopf.columns import Branch
 from distopf.model.arrays import Kind, picks, scaled
-from distopf.model.lifted import Model
+from distopf.model.controls import Controls, without_controls
+from distopf.model.lifted import Model, model_of
 from distopf.proof.feasibility import OperatingPoint, power_surplus
-from distopf.proof.stored import columns_of_case, point_from
+from distopf.proof.stored import carried_over, columns_of_case, completed, point_from
 
 
 def stored_point(model: Model, case: Case) -> OperatingPoint:
     """Nothing here is trusted: the point is checked like any other."""
+    if (controls := model.grid.term(Controls)) and controls.ranges:
+        fixed = model_of(replace(model.grid, terms=without_controls(model.grid.terms)))
+        return carried_over(fixed, stored_point(fixed, case), model)
     point = point_from(model, columns_of_case(case))
     if np.isnan(point.vm).any():
         point = _with_inner_voltages(model, point)
@@ -31,7 +35,7 @@ def stored_point(model: Model, case: Case) -> OperatingPoint:
     if lacks_flows and len(ties):
         through = tie_flows(model, power_surplus(model.network, model.dispatch, replace(point, u=u)))
         u[ties] = np.r_[through.real, through.imag]
-    return replace(point, u=u)
+    return completed(model, replace(point, u=u))
 
 
 def _with_inner_voltages(model: Model, point: OperatingPoint) -> OperatingPoint:

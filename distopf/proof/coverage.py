@@ -15,9 +15,9 @@ def _inside(field: str, *names: str) -> tuple[str, ...]:
 
 _OF_A_LIMIT = ("element", "row", "bus", "to_bus", "limit", "value", "unit", "name", "period", "after")
 _IN_TABLES = (
-    *_inside("bus", "id", "in_service", "vm", "va", "vmin", "vmax", *LABELS),
-    *_inside("gen", "bus", "in_service", "pg", "qg", *LABELS),
-    *_inside("branch", "from", "to", "in_service", "pf", "qf", "pt", "qt", "rate", "loading", *LABELS),
+    *_inside("bus", "id", "in_service", "vm", "va", "vmin", "vmax", "shunt", "shed", *LABELS),
+    *_inside("gen", "bus", "in_service", "pg", "qg", "reserve", *LABELS),
+    *_inside("branch", "from", "to", "in_service", "pf", "qf", "pt", "qt", "rate", "loading", "tap", "shift", *LABELS),
     *_inside("dcline", "from", "to", "in_service", "pf", "pt", "qf", "qt", *LABELS),
     *_inside("limits", "name", "value", "min", "max"),
 )
@@ -41,7 +41,7 @@ CHECKED = (
     *_IN_TABLES,
     *_inside("periods", "name", "hours", "objective", *_IN_TABLES),
     *_inside("periods.storage", "name", "bus", "charge", "discharge", "energy", "p", "q"),
-    *("terms", "cost_of_security", *_inside("security", "stacked", "standby", "intact")),
+    *("terms", "shed", "cost_of_security", *_inside("security", "stacked", "standby", "intact")),
     *_inside("outages", "element", "row", "name", "own_name", "bus", "to_bus", "lost", "lost_mw", "status", "with"),
     *_inside("outages", "loading_max", "loading_max_branch", "vm_min", "vm_min_bus", "state", "proof"),
     *_inside("outages.causes", *_OF_A_LIMIT),

@@ -8,6 +8,7 @@ from distopf.model.arrays import Floats, Kind, kind_of
 from distopf.model.families.catalogue import FAMILIES
 from distopf.model.families.ramps import RampRates
 from distopf.model.lifted import Model
+from distopf.proof.control_checks import plain_excesses, setting_excesses, shed_excesses, user_limit_excesses
 from distopf.proof.feasibility import OperatingPoint, branch_angles, branch_flows, outside, power_surplus
 from distopf.proof.response_checks import stack_excesses
 from distopf.proof.store_checks import store_excesses
@@ -86,9 +87,14 @@ CHECKS: dict[str, FamilyCheck] = {
     "load growth": _ranges_of(Kind.LOAD_FACTOR),
     "stores": store_excesses,
     "ramps": _ramps,
+    "user limits": user_limit_excesses,
+    "shedding": shed_excesses,
+    "control settings": setting_excesses,
+    "free transformers": plain_excesses,
     "response to outages": stack_excesses,
 }
 NEEDS_NO_CHECK = {
     "costs": "the objective is worked out from the outputs",
     "angle cuts": "they follow from the voltage and angle limits",
+    "free shunts": "the check of the free transformers writes every setting into the case",
 }

@@ -30,6 +30,14 @@ def flat_point(net: Network, dispatch: Dispatch) -> OperatingPoint:
 
 def branch_flows(net: Network, dispatch: Dispatch, point: OperatingPoint) -> tuple[Complexes, Complexes]:
     """The power into each branch at its from end and at its to end."""
+    flows = _carried(net, dispatch, point)
+    for at_ends in flows:
+        at_ends[net.outer] += at_ends[net.inner]
+    return flows
+
+
+def _carried(net: Network, dispatch: Dispatch, point: OperatingPoint) -> tuple[Complexes, Complexes]:
+    """The same, but with the flows of an inner branch counted only there."""
     vf = point.voltages[net.f]
     vt = point.voltages[net.t]
     through = np.zeros(len(vf), complex)
@@ -48,7 +56,7 @@ def loadings(net: Network, dispatch: Dispatch, point: OperatingPoint) -> Floats:
 
 def power_surplus(net: Network, dispatch: Dispatch, point: OperatingPoint) -> Complexes:
     """Per bus, what is put in less what is taken out."""
-    into_from, into_to = branch_flows(net, dispatch, point)
+    into_from, into_to = _carried(net, dispatch, point)
     surplus = dispatch.injection @ point.u - dispatch.standing_loss - net.load - net.shunt.conj() * point.vm**2
     np.subtract.at(surplus, net.f, into_from)
     np.subtract.at(surplus, net.t, into_to)

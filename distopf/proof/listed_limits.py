@@ -7,7 +7,7 @@ import numpy as np
 
 from distopf.model.arrays import Floats, row_of
 from distopf.model.lifted import Model
-from distopf.model.shapes import Linear
+from distopf.model.shapes import Exact, Linear, OnDispatch
 from distopf.proof.feasibility import OperatingPoint
 from distopf.proof.verification import Check
 from distopf.records.rows import LimitRow
@@ -20,14 +20,16 @@ def listed_limits(model: Model, point: OperatingPoint, multipliers: Floats | Non
     grid = model.grid
     net = model.network
     listed: list[list[LimitRow]] = [[] for _ in grid.copies]
-    for linear, rows in model.of_shape(Linear):
+    for linear, rows in (*model.of_shape(Linear), *model.of_shape(Exact)):
         meaning = linear.meaning
         if not (meaning and meaning.is_listed and meaning.things and meaning.scale):
             continue
         across = point.voltages[net.f] * point.voltages[net.t].conj()
-        values = model.limits.matrix[rows] @ np.r_[point.vm**2, across.real, across.imag, point.u]
+        y = np.r_[point.vm**2, across.real, across.imag, point.u, point.vm, point.va]
+        values = linear.rows.matrix @ (point.u if isinstance(linear, OnDispatch) else y[: linear.rows.matrix.shape[1]])
         for i, row in enumerate(row_of(linear.rows.keys).tolist()):
             copy, own = divmod(row, len(meaning.things))
+            constant = 0.0 if meaning.constants is None else meaning.constants[row]
             is_priced = multipliers is not None and grid.weights[copy] > 0
             price = (
                 abs(multipliers[rows[i]]) / grid.weights[copy] if multipliers is not None and is_priced else math.nan
@@ -35,9 +37,9 @@ def listed_limits(model: Model, point: OperatingPoint, multipliers: Floats | Non
             listed[copy].append(
                 {
                     "name": meaning.things[own].name or f"{meaning.element} {own + 1}",
-                    "value": _finite(values[i] * meaning.scale),
-                    "min": _finite(linear.rows.lo[i] * meaning.scale),
-                    "max": _finite(linear.rows.hi[i] * meaning.scale),
+                    "value": _finite((values[i] + constant) * meaning.scale),
+                    "min": _finite((linear.rows.lo[i] + constant) * meaning.scale),
+                    "max": _finite((linear.rows.hi[i] + constant) * meaning.scale),
                     "price": _finite(price / meaning.scale),
                 }
             )

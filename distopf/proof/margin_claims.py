@@ -28,7 +28,9 @@ class Ceiling(NamedTuple):
     none_at_all: bool = False
 
 
-def proved_ceiling(case: Case, tighten: bool, stages: Iterable[dict[str, Any]]) -> Ceiling:
+def proved_ceiling(
+    case: Case, tighten: bool, stages: Iterable[dict[str, Any]], terms: tuple[object, ...] = ()
+) -> Ceiling:
     """Each stage bounds the factors in its own range, which must reach up to what the earlier ones left."""
     ceiling = math.inf
     none_at_all = False
@@ -39,7 +41,7 @@ def proved_ceiling(case: Case, tighten: bool, stages: Iterable[dict[str, Any]]) 
             raise Unproved("a stage leaves out factors that the ones before have not ruled out")
         # A wider range only weakens what is proved, and keeps its ends from overflowing.
         most = max(most, ceiling)
-        model = margin_model(case, tighten, min(least, LARGEST), most if most <= LARGEST else math.inf)
+        model = margin_model(case, tighten, min(least, LARGEST), most if most <= LARGEST else math.inf, terms)
         evidence = prove(model, Certificate.from_json(stage))
         is_empty = evidence.contradiction > 0
         none_at_all |= is_empty and least == 0
@@ -52,7 +54,9 @@ class MarginAudit(Audit):
 
     @cached_property
     def study(self) -> Study:
-        return Study.of(self.case, margin_model(with_flow_limit(self.case, self.options.flow_limit), False))
+        return Study.of(
+            self.case, margin_model(with_flow_limit(self.case, self.options.flow_limit), False, terms=self.added)
+        )
 
     def checks(self) -> Iterator[Check]:
         result = self.result
@@ -88,13 +92,15 @@ class MarginAudit(Audit):
         check_case(case)
         result = self.result
         options = replace(self.options, polish=True)
-        yield from check_point(case, build_model(case, "loss"), result.to_dict(), result.max_violation, options, {})
+        yield from check_point(
+            case, build_model(case, "loss", terms=self.added), result.to_dict(), result.max_violation, options, {}
+        )
 
     def _ceiling(self) -> tuple[Check, Ceiling]:
         case = with_flow_limit(self.case, self.options.flow_limit)
         stages = (self.result.certificate or {}).get("stages", ())
         try:
-            proved = proved_ceiling(case, self.options.has_cuts("margin"), stages)
+            proved = proved_ceiling(case, self.options.has_cuts("margin"), stages, self.added)
         except Unproved as reason:
             return Check("load factor bound", False, str(reason)), Ceiling()
         if self.result.status == "infeasible":
@@ -124,6 +130,7 @@ class MarginAudit(Audit):
         is_infeasible = result.status == "infeasible"
         stray = [
             result.lower_bound is not None or result.objective is not None or result.merged,
+            "shed" in result.terms,
             result.max_violation is not None and result.load_factor is None,
             result.certificate is not None and result.load_factor_bound is None and not is_infeasible,
             result.causes and not is_infeasible,

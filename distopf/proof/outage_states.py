@@ -11,12 +11,15 @@ from distopf.cases.case import Case
 from distopf.cases.outage import Lost
 from distopf.columns import Bus
 from distopf.model.arrays import Bools, Floats, Kind
-from distopf.model.lifted import Model
+from distopf.model.controls import Controls, without_controls
+from distopf.model.lifted import Model, build_model
 from distopf.model.security import Security
 from distopf.options import Options
 from distopf.proof.feasibility import OperatingPoint, loadings
 from distopf.proof.power_flow import Factors, FlowState, PowerFlow
 from distopf.proof.response_checks import Held, held_in, response_excesses
+from distopf.proof.settings import with_settings
+from distopf.proof.stored import carried_over
 from distopf.proof.tolerances import allowances, broken
 from distopf.terms.contingencies import contingency_label
 
@@ -43,9 +46,20 @@ class Aftermath:
     point: OperatingPoint
     standby: Floats  # the voltage that each of its buses goes to after an outage, if nothing else is said
 
+    def state_model(self, case: Case) -> Model:
+        """Of the grid after an outage, with the intact grid's settings written into it."""
+        set_case = with_settings(case, self.model, self.point.u) if self.model.grid.term(Controls) else case
+        return build_model(set_case, "none", terms=without_controls(self.security.others))
+
+    def as_set(self, case: Case, point: OperatingPoint) -> OperatingPoint:
+        """From the point of a state in which the controls are free, to that of `state_model`."""
+        if not self.model.grid.term(Controls):
+            return point
+        return carried_over(self.security.state_model(case), point, self.state_model(case))
+
     def flow(self, case: Case) -> tuple[PowerFlow, FlowState]:
         """The power flow of the grid after an outage, and its start."""
-        model = self.security.state_model(case)
+        model = self.state_model(case)
         buses = self.model.network.index[model.network.bus_rows]
         planned = np.r_[self.point.u, 0][self.model.dispatch.find(model.dispatch.keys)]
         flow = PowerFlow(model, self.security.rule, planned)
@@ -69,7 +83,7 @@ class Aftermath:
 
     def state(self, case: Case, recipe: Recipe) -> tuple[Model, OperatingPoint | None]:
         if "vm" in recipe:
-            model = self.security.state_model(case)
+            model = self.state_model(case)
             return model, point_from_json(recipe, model)
         flow, start = self.flow(case)
         state = self.solved(flow, start, recipe)
@@ -82,7 +96,15 @@ class Aftermath:
         base = model.network.base
         found = broken(model, point, allowances(Options(feasibility_tol=tolerance), base))
         excess = response_excesses(self.security.rule, base, self._held, held_in(model, point)[0]).max(initial=0.0)
+        excess = max(excess, self._change_in_shedding(model, point))
         return found if excess <= tolerance else found | {"the rule of response": float(excess)}
+
+    def _change_in_shedding(self, model: Model, point: OperatingPoint) -> float:
+        """Each bus sheds the share of its load that the intact grid has paid for."""
+        own = model.dispatch.of(Kind.SHED)
+        planned = self.model.dispatch.find(model.dispatch.keys[own])
+        share = np.where(planned >= 0, self.point.u[planned] / self.model.dispatch.hi[planned], 0)
+        return float(abs(point.u[own] - share * model.dispatch.hi[own]).max(initial=0.0))
 
     @cached_property
     def _held(self) -> Held:

@@ -12,7 +12,16 @@ from distopf.options import Options
 from distopf.proof.family_checks import violations
 from distopf.proof.feasibility import OperatingPoint, branch_flows, loadings
 from distopf.proof.listed_limits import check_listed_limits
-from distopf.proof.stored import SOLUTION_COLUMNS, Columns, arriving, columns_of_result, point_from, repeated_columns
+from distopf.proof.settings import ADDED_COLUMNS, check_added_columns
+from distopf.proof.stored import (
+    SOLUTION_COLUMNS,
+    Columns,
+    arriving,
+    columns_of_result,
+    padded_columns,
+    point_from,
+    repeated_columns,
+)
 from distopf.proof.tolerances import AGREEMENT, Allowances, allowances, broken, under_ceilings
 from distopf.proof.verification import Check
 
@@ -23,6 +32,8 @@ def check_tables(case: Case, tables: Tables, has_point: bool) -> Check:
     """What the tables repeat is the case's. Idle rows hold zeros, and without a point there are no values at all."""
     if tables.get("limits") and not has_point:
         return Check("tables", False, "limits are listed with values, though there is no point")
+    if not has_point and any(row.get(key) is not None for table, key in ADDED_COLUMNS for row in tables.get(table, ())):
+        return Check("tables", False, "settings are listed, though there is no point")
     for table, solution in SOLUTION_COLUMNS.items():
         rows = tables.get(table, ())
         for key, expected in repeated_columns(case, table).items():
@@ -48,6 +59,8 @@ def check_point(
     yield from check_listing(case, model, point, tables, max_violation)
     if limits := check_listed_limits(model, point, tables.get("limits", ())):
         yield limits
+    if settings := check_added_columns(model, point.u, tables):
+        yield settings
 
 
 def check_objective(claimed: float, cost: float, unit: float) -> Check:
@@ -74,7 +87,9 @@ def check_listing(
     """The figures that follow from the point."""
     net = model.network
     dispatch = model.dispatch
-    columns = columns_of_result(tables)
+    grid = model.grid
+    columns = padded_columns(model, columns_of_result(tables))
+    is_listed = grid.padded("branch", np.ones(len(tables["branch"])), 0.0) > 0
     # Angles went through degrees, and a last digit of an angle times a large admittance is a small power.
     slack = 1e-9 + 1e-14 * abs(net.series).max(initial=0.0)
     stated = np.nan if max_violation is None else max_violation
@@ -85,16 +100,16 @@ def check_listing(
     listed = np.concatenate([flows[net.branch_rows] for flows in by_end]) / net.base
     unexplained = arriving(case, columns["dcline", "pf"]) - columns["dcline", "pt"]
     errors = [
-        listed - np.concatenate(branch_flows(net, dispatch, point)),
+        (listed - np.concatenate(branch_flows(net, dispatch, point)))[np.tile(is_listed[net.branch_rows], 2)],
         unexplained[dispatch.rows(Kind.DC_P)] / net.base,
     ]
     error = abs(np.concatenate(errors)).max(initial=0.0)
     if any("loading" in row for row in tables["branch"]):
-        expected = np.zeros(len(tables["branch"]))
+        expected = np.zeros(len(is_listed))
         expected[net.branch_rows] = loadings(net, dispatch, point)
         expected[np.isnan(columns["branch", "pf"])] = np.nan
         stated_loadings = np.array([row["loading"] for row in tables["branch"]], float)
-        holds = np.allclose(stated_loadings, expected, rtol=1e-6, atol=1e-3, equal_nan=True)
+        holds = np.allclose(stated_loadings, expected[is_listed], rtol=1e-6, atol=1e-3, equal_nan=True)
         yield Check("loadings", holds, "they must be the flows' over the limits")
     yield Check("flows", bool(error <= slack), f"the listed flows are within {error:.2g} p.u. of the voltages'")
 

@@ -50,7 +50,7 @@ class ScheduleAudit(Audit):
         options = self.options
         limited = with_flow_limit(self.plain, options.flow_limit)
         return Study.of(
-            self.case, model_of(self.horizon.grid(limited, options.objective, options.has_cuts("schedule")))
+            self.case, model_of(self.horizon.grid(limited, options.objective, options.has_cuts("schedule"), self.added))
         )
 
     @cached_property

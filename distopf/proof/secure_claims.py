@@ -16,8 +16,10 @@ from distopf.proof.bound_claims import check_bound, check_infeasibility
 from distopf.proof.element_claims import check_causes
 from distopf.proof.family_checks import violations
 from distopf.proof.feasibility import OperatingPoint
+from distopf.proof.listed_limits import check_listed_limits
 from distopf.proof.outage_states import SAME_STATE, Aftermath, outage_label, point_from_json, stress_of
 from distopf.proof.point_claims import check_feasibility, check_listing, check_objective, check_tables
+from distopf.proof.settings import check_added_columns
 from distopf.proof.stored import columns_of_result, point_from
 from distopf.proof.tolerances import AGREEMENT, allowances
 from distopf.proof.verdict import partial_message
@@ -40,7 +42,7 @@ class SecureAudit(Audit):
 
     @cached_property
     def security(self) -> Security:
-        return Security.from_json(self.result.terms, with_flow_limit(self.case, self.options.flow_limit))
+        return Security.from_json(self.result.terms, with_flow_limit(self.case, self.options.flow_limit), self.added)
 
     @cached_property
     def secured(self) -> set[int]:
@@ -113,10 +115,16 @@ class SecureAudit(Audit):
         case = self.security.after(number).case
         if not (rows := check_tables(case, tables, True)).holds:
             return rows.detail
-        model = self.security.state_model(case)
+        model = self.aftermath.state_model(case)
         point = point_from(model, columns_of_result(tables))
-        listing = check_listing(case, model, point, tables, max(violations(model, point).values()))
-        return self._fault_of_point(model, point) or next((own.detail for own in listing if not own.holds), None)
+        listing = [
+            *check_listing(case, model, point, tables, max(violations(model, point).values())),
+            check_listed_limits(model, point, tables.get("limits", ())),
+            check_added_columns(model, point.u, tables),
+        ]
+        return self._fault_of_point(model, point) or next(
+            (own.detail for own in listing if own and not own.holds), None
+        )
 
     def _fault_of_point(self, model: Model, point: OperatingPoint) -> str | None:
         faults = ", ".join(f"{name} by {size:.2g} p.u." for name, size in self.aftermath.faults(model, point).items())

@@ -9,8 +9,10 @@ import numpy as np
 from distopf.cases.case import Case
 from distopf.cases.checks import in_service
 from distopf.columns import Branch, Bus, DcLine, Gen
-from distopf.model.arrays import Floats, Kind
+from distopf.model.arrays import Floats, Ints, Kind
+from distopf.model.controls import CONTROLS, setting_unit, stored_settings
 from distopf.model.lifted import Model
+from distopf.model.shapes import Follower
 from distopf.proof.feasibility import OperatingPoint, branch_flows
 
 # Where each of a result's columns stands in a solved case.
@@ -31,6 +33,7 @@ _DISPATCH = {
     Kind.DC_P: ("dcline", "pf"), Kind.DC_QF: ("dcline", "qf"), Kind.DC_QT: ("dcline", "qt"),
     Kind.CHARGE: ("storage", "charge"), Kind.DISCHARGE: ("storage", "discharge"),
     Kind.STORE_Q: ("storage", "qc"), Kind.ENERGY: ("storage", "energy"),
+    Kind.SHED: ("bus", "shed"), Kind.RESERVE: ("gen", "reserve"),
 }  # fmt: skip
 
 Columns = Mapping[tuple[str, str], Floats]
@@ -52,15 +55,18 @@ def repeated_columns(case: Case, table: str) -> dict[str, list[Any]]:
 def columns_of_result(tables: Mapping[str, Any]) -> Columns:
     """The columns of the solution, by table and key. A null is NaN."""
     wanted = {(name, key) for name, keys in SOLUTION_COLUMNS.items() for key in keys} | set(_DISPATCH.values())
-    return {(name, key): np.array([row[key] for row in tables.get(name, ())], float) for name, key in wanted}
+    wanted |= {(table, control) for control, (table, *_) in CONTROLS.items()}
+    return {(name, key): np.array([row.get(key) for row in tables.get(name, ())], float) for name, key in wanted}
 
 
 def columns_of_case(case: Case) -> Columns:
     """The same from a solved case. A column that it lacks holds zeros."""
     padded = {name: np.pad(getattr(case, name), ((0, 0), (0, Branch.QT))) for name in SOLUTION_COLUMNS}
-    return {
+    columns = {
         (name, key): padded[name][:, column] for name, keys in SOLUTION_COLUMNS.items() for key, column in keys.items()
     }
+    columns |= {(table, control): stored_settings(case, control) for control, (table, *_) in CONTROLS.items()}
+    return columns | {("bus", "shed"): np.zeros(len(case.bus))}
 
 
 def arriving(case: Case, sent: Floats) -> Floats:
@@ -72,15 +78,55 @@ def point_from(model: Model, columns: Columns) -> OperatingPoint:
     """What is in service, in per unit."""
     net = model.network
     dispatch = model.dispatch
+    columns = padded_columns(model, columns)
     u = np.zeros(len(dispatch.keys))
     for kind, source in _DISPATCH.items():
         if len(own := dispatch.of(kind)):
             u[own] = columns[source][dispatch.rows(kind)] / net.base
+    for control, (table, _, kind) in CONTROLS.items():
+        u[dispatch.of(kind)] = columns[table, control][dispatch.rows(kind)] / setting_unit(control, net.base)
     degrees = np.fmod(columns["bus", "va"][net.bus_rows], 360)  # exact, where the radians of many turns are not
-    point = OperatingPoint(columns["bus", "vm"][net.bus_rows], np.deg2rad(degrees), u)
+    point = completed(model, OperatingPoint(columns["bus", "vm"][net.bus_rows], np.deg2rad(degrees), u))
     # Voltages do not fix the flow through a zero impedance, so that alone is taken from the branch table.
     stated = (columns["branch", "pf"] + 1j * columns["branch", "qf"])[net.branch_rows] / net.base
-    through = (stated - branch_flows(net, dispatch, point)[0])[net.ties]
-    u[dispatch.of(Kind.TIE_P)] = through.real
-    u[dispatch.of(Kind.TIE_Q)] = through.imag
-    return point
+    through = stated - branch_flows(net, dispatch, point)[0]
+    through[net.inner] = through[net.outer]
+    point.u[dispatch.of(Kind.TIE_P)] = through[net.ties].real
+    point.u[dispatch.of(Kind.TIE_Q)] = through[net.ties].imag
+    return completed(model, point)
+
+
+def carried_over(source: Model, point: OperatingPoint, target: Model) -> OperatingPoint:
+    """Between two models of one network, in one of which the controls are free, and in the other set."""
+    net = source.network
+    case = source.grid.copies[0]
+
+    def by_row(table: str, rows: Ints, values: Floats) -> Floats:
+        return np.bincount(rows, values, source.grid.rows_per_copy(table))[: len(getattr(case, table))].astype(float)
+
+    flows = net.base * branch_flows(net, source.dispatch, point)[0]
+    columns = dict(columns_of_case(case)) | {
+        ("bus", "vm"): by_row("bus", net.bus_rows, point.vm),
+        ("bus", "va"): by_row("bus", net.bus_rows, np.rad2deg(point.va)),
+        ("branch", "pf"): by_row("branch", net.branch_rows, flows.real),
+        ("branch", "qf"): by_row("branch", net.branch_rows, flows.imag),
+    }
+    read = point_from(target, columns)
+    places = source.dispatch.find(target.dispatch.keys)
+    return completed(target, OperatingPoint(read.vm, read.va, np.where(places >= 0, point.u[places], read.u)))
+
+
+def padded_columns(model: Model, columns: Columns) -> Columns:
+    """With NaN for the buses and branches that the terms have added, which no table lists."""
+    return {
+        (table, key): model.grid.padded(table, values) if table in ("bus", "branch") else values
+        for (table, key), values in columns.items()
+    }
+
+
+def completed(model: Model, point: OperatingPoint) -> OperatingPoint:
+    """With all that follows from what a result lists, such as the voltage behind a free tap."""
+    parts = (point.vm.copy(), point.va.copy(), point.u.copy())
+    for follower, _ in model.of_shape(Follower):
+        follower.follow(*parts)
+    return OperatingPoint(*parts)

@@ -19,7 +19,14 @@ CEILINGS = {"feasibility_tol": 1e-4, "injection_tol": 1.0, "flow_tol": 1.0, "vol
 _UNSERVED_SHARE = 0.05  # of the loads and the outputs together
 _UNMADE_SHARE = 0.005  # the same for active power that nothing generates, which lowers the cost in proportion
 
-_NOT_ON_OUTPUTS = {"flow limits", "voltage limits", "angle limits", "zero-impedance voltages"}
+_NOT_ON_OUTPUTS = {
+    "flow limits",
+    "voltage limits",
+    "angle limits",
+    "zero-impedance voltages",
+    "control settings",
+    "free transformers",
+}
 
 Allowances = dict[str, float]
 
@@ -36,6 +43,8 @@ def allowances(options: Options, base: float) -> Allowances:
         "voltage limits": voltage,
         "angle limits": voltage,
         "zero-impedance voltages": voltage,
+        "control settings": options.feasibility_tol,
+        "free transformers": max(power, flow),
     }
 
 

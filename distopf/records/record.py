@@ -18,6 +18,7 @@ from distopf.records.rows import (
     OutageRow,
     PeriodRow,
     Scenario,
+    Shed,
 )
 from distopf.records.strict import check_result
 
@@ -69,6 +70,7 @@ class Record:
     load_factor_bound: float | None = None
     terms: dict[str, Any] = field(default_factory=dict)
     limits: list[LimitRow] = field(default_factory=list)
+    shed: Shed | None = None
     periods: list[PeriodRow] = field(default_factory=list)
     outages: list[OutageRow] = field(default_factory=list)
     security: dict[str, Any] | None = None

@@ -22,6 +22,8 @@ class BusRow(_Labels):
     mu_vmax: Figure
     vmin: Figure
     vmax: Figure
+    shunt: NotRequired[Figure]  # with controls, limits or shedding
+    shed: NotRequired[Figure]
 
 
 class GenRow(_Labels):
@@ -33,6 +35,7 @@ class GenRow(_Labels):
     mu_pmax: Figure
     mu_qmin: Figure
     mu_qmax: Figure
+    reserve: NotRequired[Figure]  # if the case has reserves
 
 
 _Ends = TypedDict("_Ends", {"from": int, "to": int})  # `from` is a keyword
@@ -51,6 +54,8 @@ class BranchRow(_Ends, _Labels):
     rate: Figure
     loading: Figure  # not in format 1
     weight: NotRequired[float]
+    tap: NotRequired[Figure]  # with controls, limits or shedding
+    shift: NotRequired[Figure]
 
 
 class DcLineRow(_Ends, _Labels):
@@ -111,6 +116,14 @@ class LimitRow(TypedDict):
     min: Figure
     max: Figure
     price: Figure
+
+
+class Shed(TypedDict):
+    """In MW, or in MWh over a schedule."""
+
+    total: Figure  # at the point
+    least: float  # no operating point sheds less
+    certificate: dict[str, Any] | None  # of that, unless it is 0
 
 
 class StoreRow(TypedDict):

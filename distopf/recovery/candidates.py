@@ -15,6 +15,7 @@ from distopf.options import Options
 from distopf.proof.family_checks import violations
 from distopf.proof.feasibility import OperatingPoint, flat_point
 from distopf.proof.gap import relative_gap, within_delta
+from distopf.proof.stored import completed
 from distopf.proof.tolerances import allowances, broken
 
 _SMALL = 1000  # buses up to which more starts are cheap
@@ -53,7 +54,7 @@ def with_choices_made(model: Model, point: OperatingPoint) -> OperatingPoint:
     """The nearest point that meets the constraints which the relaxation leaves out. It still needs its check."""
     for choice, _ in model.of_shape(Choice):
         point = replace(point, u=choice.made(point.u))
-    return point
+    return completed(model, point)
 
 
 def cheaper(best: Candidate | None, other: Candidate | None) -> Candidate | None:

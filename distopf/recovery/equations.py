@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from distopf.model.arrays import Bools, Floats, Ints, imag, picks, real
 from distopf.model.lifted import Model
-from distopf.model.shapes import Cut, Discs, Linear, Sectors
+from distopf.model.shapes import Cut, Discs, Exact, Linear, Sectors
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Equations:
     """x is every node's voltage magnitude, then its angle, then u.
 
     The rows are the active and reactive balances, the limits of `rated` ends and `angled` branches, and the model's
-    `linear` limits.
+    `linear` limits, of which the last are those that bind the point alone.
     """
 
     problem: dict[str, Any]
@@ -107,6 +107,21 @@ def polar_equations(model: Model) -> Equations:
     )
     hessian += dp.T @ _rows(on_flow / rate, dp) + dq.T @ _rows(on_flow / rate, dq)
 
+    lo = model.limits.lo[stated]
+    hi = model.limits.hi[stated]
+    if exact := [(own, places) for own, places in model.of_shape(Exact) if len(places)]:
+        # These rows are few and short, so CasADi derives them.
+        y = casadi.vertcat(z, vm, _constant(angles) @ x + _column(turn))
+        more = casadi.densify(casadi.vertcat(*(_exact_rows(own, y) for own, _ in exact)))
+        on_more = casadi.MX.sym("on_more", more.numel())
+        rows = casadi.vertcat(rows, more)
+        on_rows = casadi.vertcat(on_rows, on_more)
+        jacobian = casadi.vertcat(jacobian, casadi.jacobian(more, x))
+        hessian += casadi.hessian(casadi.dot(on_more, more), x)[0]
+        stated = np.concatenate([stated, *(places for _, places in exact)])
+        lo = np.concatenate([lo, *(own.rows.lo for own, _ in exact)])
+        hi = np.concatenate([hi, *(own.rows.hi for own, _ in exact)])
+
     nothing = casadi.MX.sym("parameters", 0)
     demand = np.r_[model.demand.real, model.demand.imag]
     return Equations(
@@ -115,13 +130,18 @@ def polar_equations(model: Model) -> Equations:
             "jac_g": casadi.Function("jac_g", [x, nothing], [rows, jacobian]),
             "hess_lag": casadi.Function("hess_lag", [x, nothing, on_cost, on_rows], [casadi.triu(hessian)]),
         },
-        lo=np.r_[demand, np.full(len(rated), -np.inf), amin[angled], model.limits.lo[stated]],
-        hi=np.r_[demand, np.zeros(len(rated)), amax[angled], model.limits.hi[stated]],
+        lo=np.r_[demand, np.full(len(rated), -np.inf), amin[angled], lo],
+        hi=np.r_[demand, np.zeros(len(rated)), amax[angled], hi],
         rated=rated,
         angled=angled,
         linear=stated,
         on_current=on_current,
     )
+
+
+def _exact_rows(exact: Exact, y: Any) -> Any:
+    products = ((_constant(first) @ y) * (_constant(second) @ y) for first, second in exact.products)
+    return sum(products, _constant(exact.rows.matrix) @ y)
 
 
 def _sectors(model: Model) -> tuple[Floats, Floats]:

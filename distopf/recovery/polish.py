@@ -38,8 +38,13 @@ _STUCK_ITERATIONS = 40  # with the violation level and large; the rte cases reco
 # In a flat valley Ipopt creeps on for hundreds of iterations. It is stopped once
 _LEVEL_ITERATIONS = 12  # this many have changed the cost by less than
 _LEVEL_COST = 1e-6  # this share.
+_MOST_FIXINGS = 30  # each takes half of the steps that are left, unless that fails
+_FEASIBLE = 1e-6
 _CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
 _QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
+_QUIET["inputs_check"] = False  # it prints a warning if the fixed variables leave more equalities than free ones
+
+Bounds = dict[str, Floats]
 
 
 class Polisher:
@@ -68,15 +73,30 @@ class Polisher:
         """
         bounds = self.bounds
         point, prices = self._solve(start, near, bounds)
-        first = 2 * self.model.network.nodes
-        for choice, _ in self.model.of_shape(Choice):
-            if not choice.is_made(point.u):
-                bounds = bounds | {name: bounds[name].copy() for name in ("lbx", "ubx")}
-                choice.fix(point.u, bounds["lbx"][first:], bounds["ubx"][first:])
-                point, prices = self._solve(point, True, bounds)
+        for _ in range(_MOST_FIXINGS):
+            choice = next((own for own, _ in self.model.of_shape(Choice) if not own.is_made(point.u)), None)
+            if choice is None or self.watcher.should_stop():
+                break
+            bounds, point, prices = self._fixed(choice, point, bounds)
+            if not self._is_feasible(point):
+                break
         return point, prices
 
-    def _solve(self, start: OperatingPoint, near: bool, bounds: dict[str, Floats]) -> tuple[OperatingPoint, Prices]:
+    def _fixed(self, choice: Choice, start: OperatingPoint, bounds: Bounds) -> tuple[Bounds, OperatingPoint, Prices]:
+        """In the first of the choice's boxes that has a point, or else in the last."""
+        first = 2 * self.model.network.nodes
+        for lo, hi in choice.boxes(start.u, bounds["lbx"][first:], bounds["ubx"][first:]):
+            narrowed = bounds | {"lbx": np.r_[bounds["lbx"][:first], lo], "ubx": np.r_[bounds["ubx"][:first], hi]}
+            point, prices = self._solve(start, True, narrowed)
+            if self._is_feasible(point):
+                break
+        return narrowed, point, prices
+
+    def _is_feasible(self, point: OperatingPoint) -> bool:
+        rows = self.equations.derivatives["jac_g"](self._vector(point), [])[0].full().ravel()
+        return bool(np.maximum(self.equations.lo - rows, rows - self.equations.hi).max() < _FEASIBLE)
+
+    def _solve(self, start: OperatingPoint, near: bool, bounds: Bounds) -> tuple[OperatingPoint, Prices]:
         self.watcher.forget()
         solver = self.prepare(near)
         found = solver(x0=self._vector(start), **bounds)

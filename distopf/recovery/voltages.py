@@ -10,6 +10,7 @@ from scipy.sparse.linalg import spsolve
 from distopf.model.arrays import Complexes, Floats, picks, scaled
 from distopf.model.lifted import Model
 from distopf.model.network import Network
+from distopf.model.shapes import Follower
 from distopf.proof.feasibility import OperatingPoint
 from distopf.relaxation.assembly import Relaxation
 from distopf.solvers.arrays import find, offsets
@@ -43,7 +44,7 @@ def recover(relaxation: Relaxation, x: Floats) -> Recovered:
     difference = np.zeros(len(z))
     difference[: model.lifted] = z[: model.lifted] - (factor * at_nodes[a] * at_nodes[b].conj()).real
     V = net.ratio * at_nodes[net.node]
-    point = OperatingPoint(abs(V), unwrapped_angles(net, V), z[model.lifted :])
+    point = _with_settings(model, abs(V), unwrapped_angles(net, V), z[model.lifted :])
     across = point.va[net.f] - point.va[net.t]
     excess = np.r_[net.vmin - point.vm, point.vm - net.vmax, net.amin - across, across - net.amax].max(initial=0.0)
     return Recovered(
@@ -62,12 +63,21 @@ def fitted_point(model: Model, z: Floats) -> OperatingPoint:
     product = z[net.buses : net.buses + lines] + 1j * z[net.buses + lines : model.lifted]
     across = np.angle(product / net.tap) + np.angle(net.tap)
     weight = abs(net.series)
-    weight[net.ties] = weight.max(initial=1.0)
+    weight[net.series == 0] = weight.max(initial=1.0)
+    weight[net.outer] = 0
     incidence = picks(net.f, net.buses) - picks(net.t, net.buses)
     anchors = picks(net.references, net.buses)
     system = incidence.T @ scaled(weight, incidence) + anchors.T @ anchors
     angles = spsolve(sp.csc_array(system), incidence.T @ (weight * across) + anchors.T @ net.reference_angles)
-    return OperatingPoint(np.sqrt(z[: net.buses].clip(net.vmin**2)), angles, z[model.lifted :])
+    return _with_settings(model, np.sqrt(z[: net.buses].clip(net.vmin**2)), angles, z[model.lifted :])
+
+
+def _with_settings(model: Model, vm: Floats, va: Floats, u: Floats) -> OperatingPoint:
+    """The relaxation says nothing of a control's own variable, which its voltages and powers then give."""
+    u = u.copy()
+    for follower, _ in model.of_shape(Follower):
+        follower.start(vm, va, u)
+    return OperatingPoint(vm, va, u)
 
 
 def unwrapped_angles(net: Network, V: Complexes) -> Floats:

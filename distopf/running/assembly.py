@@ -10,12 +10,15 @@ from distopf.cases.case import fingerprint
 from distopf.cases.checks import in_service
 from distopf.columns import Bus
 from distopf.engine.monitor import Monitor
+from distopf.model.arrays import Kind
 from distopf.options import Options
 from distopf.output.result import Result
 from distopf.output.tables import finite, point_tables
 from distopf.proof.gap import earned_status, relative_gap, undercuts
 from distopf.proof.verdict import claims_nothing, message_for
 from distopf.records.record import FORMAT_VERSION, Status
+from distopf.records.rows import Shed
+from distopf.recovery.candidates import Candidate
 from distopf.running.findings import Findings
 from distopf.version import VERSION
 
@@ -76,9 +79,22 @@ def assemble(command: str, options: Options, monitor: Monitor, found: Findings, 
         gap_limits=found.gap_limits,
         eased=found.eased,
         causes=found.causes,
+        terms=dict(options.terms),
+        shed=_shed(found, best) if "shed" in options.terms else None,
         state=found.state,
         _case=study.case,
     )
+
+
+def _shed(found: Findings, best: Candidate | None) -> Shed:
+    model = found.study.as_read
+    places = model.dispatch.of(Kind.SHED)
+    hours = model.grid.weights[model.copy_of_bus[model.dispatch.bus[places]]]
+    total = float(hours @ best.point.u[places] * model.network.base) if best else None
+    least = found.least_shed
+    if least is None or not least.value > 0:
+        return {"total": total, "least": 0.0, "certificate": None}
+    return {"total": total, "least": least.value, "certificate": least.certificate.to_json()}
 
 
 def _without_false_point(monitor: Monitor, found: Findings) -> Findings:

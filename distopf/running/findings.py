@@ -17,6 +17,7 @@ if TYPE_CHECKING:  # these load the solver, which a run that is stopped early ha
 class Findings:
     study: Study  # the network that the claims are about
     bound: "Bound | None" = None
+    least_shed: "Bound | None" = field(default=None, kw_only=True)
     converged: bool = False
     relaxation_value: float | None = None
     best: Candidate | None = None

@@ -25,7 +25,8 @@ _NEARLY_BINDING = 0.15  # of the width between a limit's two sides
 _MOST_SCOUTS = 2
 
 
-def first_solve(engine: Engine, plan: Plan) -> Solution:
+def first_solve(engine: Engine, plan: Plan, accuracy: float = 0.0) -> Solution:
+    """`accuracy` is for a bound that needs less than the options ask for."""
     options = engine.options
     model = plan.study.bounded
     tree = plan.warm.tree if plan.warm else plan.tree or network_tree(model)
@@ -38,6 +39,7 @@ def first_solve(engine: Engine, plan: Plan) -> Solution:
         return Solution(relaxation, proof, converged=True, iterate=None, path=[], iterations=0)
 
     aim = Aim(max(options.tol, _ROUGH_ACCURACY * options.delta) if cover.cap and chooses_cap else options.tol)
+    aim = replace(aim, tol=max(aim.tol, accuracy))
     path = plan.warm.path_for(relaxation) if plan.warm else []
     for _ in range(_MOST_SCOUTS if len(model.held_back) else 0):
         scout = _solved(engine, relaxation, replace(aim, tol=max(aim.tol, _SCOUTING_ACCURACY)), path)

@@ -8,6 +8,7 @@ import numpy as np
 
 from distopf.cases.case import Case
 from distopf.engine.backends import Engine
+from distopf.model.added_terms import added_terms
 from distopf.model.arrays import Kind, kind_of
 from distopf.model.horizon import Horizon
 from distopf.model.lifted import Model
@@ -22,6 +23,7 @@ from distopf.relaxation.solving import Solution
 from distopf.restarts.rolling import rolled_start, with_marks
 from distopf.restarts.warm import Misfit
 from distopf.running.findings import Findings
+from distopf.running.least_shed import with_least_shed
 from distopf.running.pipeline import carry_out, findings_of
 from distopf.running.plan import Outcome, Plan, Warm, Way
 from distopf.running.ways import Laplacian, Local, Polished
@@ -42,7 +44,7 @@ def search(engine: Engine, study: Study, plain: Case, horizon: Horizon, state: S
     elif study.as_read.network.buses <= _WHOLE_AT_ONCE or len(horizon.periods) == 1:
         way = Polished()
     plan = Plan(study, way, options.has_cuts("schedule"), warm=_warm(engine, state, study.as_read))
-    found = findings_of(carry_out(engine, plan), options)
+    found = with_least_shed(engine, findings_of(carry_out(engine, plan), options))
     return replace(found, state=found.state and with_marks(found.state, study.as_read))
 
 
@@ -77,7 +79,9 @@ class ByPeriod(Local):
         return outcome._replace(best=polish_from(engine.options, engine.monitor, model, starts, bound, best))
 
     def _polish_all(self, engine: Engine, bound: float, windows: Sequence[Window]) -> list[OperatingPoint | None]:
-        polisher = WindowPolisher(self.plain, engine.options.for_workers(), ())
+        polisher = WindowPolisher(
+            self.plain, engine.options.for_workers(), added_terms(engine.options.terms, self.plain)
+        )
         points = []
         batch = _WINDOWS_A_REPORT * engine.workers
         for first in range(0, len(windows), batch):

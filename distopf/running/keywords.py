@@ -12,7 +12,16 @@ from distopf.records.state import State
 CaseSource = Case | PathLike | Mapping[str, Any]  # a pandapower net is a mapping too
 
 
-class ProblemOptions(TypedDict, total=False):
+class TermOptions(TypedDict, total=False):
+    """Controls, limits and shedding. A table is a path, a pandas frame or a list of dicts."""
+
+    free: str | Iterable[str] | None
+    controls: Any
+    limits: Any
+    shed: float | None
+
+
+class ProblemOptions(TermOptions, total=False):
     """Of every function that solves."""
 
     objective: Objective
@@ -100,7 +109,7 @@ class Tolerances(TypedDict, total=False):
     voltage_tol: float
 
 
-class VerifyOptions(Tolerances, HorizonOptions, SecurityOptions, total=False):
+class VerifyOptions(Tolerances, TermOptions, HorizonOptions, SecurityOptions, total=False):
     """With the files and options of a study, to check that the result's terms are those."""
 
     profile: Any

@@ -18,6 +18,7 @@ from distopf.disk.archive import checkpoint_format
 from distopf.disk.files import check_writable, write_text
 from distopf.engine.monitor import Monitor
 from distopf.errors import InputError
+from distopf.model.added_terms import added_terms
 from distopf.model.doubts import surprises
 from distopf.model.study import build_study
 from distopf.options import Options
@@ -26,6 +27,7 @@ from distopf.output.result import Result
 from distopf.output.result_tables import csv_paths
 from distopf.records.state import State
 from distopf.recovery.stored import stored_candidate
+from distopf.running.added_terms import with_terms
 from distopf.running.assembly import assemble
 from distopf.running.findings import Findings
 from distopf.solvers.errors import Unavailable
@@ -57,6 +59,7 @@ def run_command(
     with monitor.stopping_on_signals():
         with monitor.clock.paused():
             case = load_case(source, options.costs, ["storage"] * (command == "schedule"))
+            options = with_terms(options, case, monitor.note)
         result = study(case, options, monitor)
         write_outputs(result, options)
     return result
@@ -69,6 +72,8 @@ def with_engine(
 
     `otherwise` is for a run that is stopped before it has anything. `identity` tells its checkpoint from others.
     """
+    if options.terms:
+        identity = identity | {"controls and limits": terms_digest(options.terms)}
     with as_input_error(), monitor.interruptible():
         with monitor.clock.paused():
             importlib.import_module("distopf.running.pipeline")
@@ -92,15 +97,20 @@ def _snapshot(command: str, case: Case, options: Options, monitor: Monitor) -> R
             "the checkpoint is in format 1, so the run goes on as it began: at --effort 0, with no current cuts"
         )
     state = warm_state(options, monitor)
-    study = build_study(case, options.objective, options.has_cuts(command), options.merge_below, options.flow_limit)
+    terms = added_terms(options.terms, case)
+    study = build_study(
+        case, options.objective, options.has_cuts(command), options.merge_below, options.flow_limit, terms
+    )
     for surprise in surprises(case, study.as_read):
         monitor.note(surprise)
     stored = stored_candidate(options, monitor, study) if command == "certify" else None
 
     def search(engine: "Engine") -> Findings:
+        from distopf.running.least_shed import with_least_shed
         from distopf.running.snapshot import search
 
-        return search(engine, command, study, state, stored, options.has_cuts(command) and not from_first_release)
+        has_cuts = options.has_cuts(command) and not from_first_release
+        return with_least_shed(engine, search(engine, command, study, state, stored, has_cuts))
 
     nothing = Findings(study.unmerged() if options.polish else study, best=stored)
     found = with_engine(options, monitor, {"case": fingerprint(case)}, search, nothing)
@@ -139,7 +149,7 @@ def check_request(command: str, options: Options, *inputs: Any) -> None:
     ]
     for path in (*paths, *tables):
         check_writable(path)
-        refuse_overwriting(path, *inputs, options.costs)
+        refuse_overwriting(path, *inputs, *options.input_files)
     if len({os.path.realpath(path) for path in paths}) < len(paths):
         raise InputError("two outputs have the same file")
     if command != "certify" and options.feasibility_tol != Options.feasibility_tol:

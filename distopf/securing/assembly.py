@@ -27,12 +27,12 @@ logger = logging.getLogger(__name__)
 
 def secure_result(options: Options, monitor: Monitor, security: Security, secured: Secured) -> Result:
     intact, ledger, aftermath, stacked = secured
-    rows = _outage_rows(security, ledger)
+    rows = _outage_rows(security, ledger, aftermath)
     if not (ledger and aftermath and intact.best and intact.bound):
         result = assemble(
             "secure", options, monitor, replace(intact, best=None, gap_places=[], gap_limits=[], eased=None)
         )
-        return replace(result, terms=security.to_json(), outages=rows)
+        return replace(result, terms=security.to_json() | result.terms, outages=rows)
 
     stack = ledger.stack
     source = "polish of the stack" if stack.outages else intact.best.source
@@ -61,7 +61,7 @@ def secure_result(options: Options, monitor: Monitor, security: Security, secure
     }
     return replace(
         result,
-        terms=security.to_json(),
+        terms=security.to_json() | result.terms,
         outages=rows,
         security={"stacked": stack.outages * has_risen, "standby": aftermath.standby.tolist(), "intact": plain},
         cost_of_security=cost_range(result.objective, result.lower_bound, plain),
@@ -86,8 +86,8 @@ def write_states(folder: Path, aftermath: Aftermath, result: Result) -> tuple[st
     return ()
 
 
-def _outage_rows(security: Security, ledger: Ledger | None) -> list[Any]:
-    rows: list[Any] = [_row(security, ledger, number) for number in security.numbers]
+def _outage_rows(security: Security, ledger: Ledger | None, aftermath: Aftermath | None) -> list[Any]:
+    rows: list[Any] = [_row(security, ledger, aftermath, number) for number in security.numbers]
     for number, refusal in ledger.refusals.items() if ledger else ():
         if refusal.certificate:
             others = [rows[state - 1] for state in refusal.states[1:-1]]
@@ -100,17 +100,18 @@ def _outage_rows(security: Security, ledger: Ledger | None) -> list[Any]:
     return rows
 
 
-def _row(security: Security, ledger: Ledger | None, number: int) -> dict[str, Any]:
+def _row(security: Security, ledger: Ledger | None, aftermath: Aftermath | None, number: int) -> dict[str, Any]:
     """Secured, or as yet undecided."""
     after = security.after(number)
     row = outage_label(security, number, after.lost) | {"status": "undecided", "binding": False, "share": None}
     row |= {"objective_alone": ledger.securable.get(number) if ledger else None, **dict.fromkeys(STRESS)}
     row |= {"with": [], "causes": [], "state": None, "proof": None}
-    if ledger and (point := ledger.stack.points.get(number)):
+    if ledger and aftermath and number in ledger.stack.points:
+        point = aftermath.as_set(after.case, ledger.stack.points[number])
         weights = ledger.stack.weights
         share = weights[number] / sum(weights.values()) if weights[number] else None
         row |= {"status": "secured", "binding": bool(share), "share": share, "state": point_to_json(point)}
-        row |= stress_of(security.state_model(after.case), point)
+        row |= stress_of(aftermath.state_model(after.case), point)
     elif ledger and (verdict := ledger.verdicts.get(number)) and verdict.stress:
         row |= {"status": "secured", "state": verdict.recipe, **verdict.stress}
     return row

@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distopf.model.arrays import Kind
+from distopf.model.controls import Controls
 from distopf.model.lifted import Model
 from distopf.model.security import Security
 from distopf.options import Options
 from distopf.proof.feasibility import OperatingPoint
 from distopf.proof.outage_states import Aftermath, stress_of
 from distopf.proof.power_flow import FlowState, PowerFlow
+from distopf.proof.stored import carried_over
 from distopf.recovery.correction import corrected, with_margins
 
 _DIVERGED = 1e6  # as a violation
@@ -69,14 +71,17 @@ def aftermath_of(security: Security, model: Model, point: OperatingPoint) -> Aft
     if (state := flow.solved(start)) is None:
         return plain
     standby = flow.point(with_margins(flow, state, security.hold_voltages, _STANDBY_MARGIN)).vm
-    return replace(plain, standby=standby)
+    return replace(plain, standby=np.r_[standby, point.vm[len(standby) :]])  # a power flow has no inner buses
 
 
 def start_after(aftermath: Aftermath, number: int) -> OperatingPoint:
     """For the local solver. It need not keep any limit."""
-    flow, start = aftermath.flow(aftermath.security.after(number).case)
-    state = aftermath.solved(flow, start, {})
-    return flow.point(state or replace(start, reactive=flow.planned_reactive))
+    case = aftermath.security.after(number).case
+    flow, start = aftermath.flow(case)
+    point = flow.point(aftermath.solved(flow, start, {}) or replace(start, reactive=flow.planned_reactive))
+    if not flow.model.grid.term(Controls):
+        return point
+    return carried_over(flow.model, point, aftermath.security.state_model(case))
 
 
 def _recipe(flow: PowerFlow, start: FlowState, state: FlowState) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from distopf.proof.outage_states import Aftermath
 from distopf.records.state import State
 from distopf.recovery.candidates import checked
 from distopf.running.findings import Findings
+from distopf.running.least_shed import with_least_shed
 from distopf.running.pipeline import carry_out, findings_of
 from distopf.running.plan import Plan
 from distopf.running.snapshot import warm_from
@@ -43,7 +44,7 @@ def search(engine: Engine, study: Study, security: Security, state: State | None
     options = engine.options
     tree = engine.memory.tree if engine.memory else None
     plan = Plan(study, Polished(), options.has_cuts("secure"), warm=warm_from(engine, state, study, tree), tree=tree)
-    intact = findings_of(carry_out(engine, plan), options)
+    intact = with_least_shed(engine, findings_of(carry_out(engine, plan), options))
     if not (intact.best and intact.bound) or intact.bound.infeasible:
         return Secured(intact)
 
@@ -53,7 +54,7 @@ def search(engine: Engine, study: Study, security: Security, state: State | None
     with engine.monitor.interruptible():
         rounds.settle()
         if ledger.stack.outages:
-            stacked = rounds.bound()
+            stacked = with_least_shed(engine, rounds.bound())
     return Secured(intact, ledger, rounds.aftermath(), stacked)
 
 

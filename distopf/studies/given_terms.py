@@ -9,10 +9,14 @@ from distopf.cases.case import Case
 from distopf.cases.stores import split_stores
 from distopf.disk.files import decode, read_bytes
 from distopf.errors import InputError
+from distopf.model.added_terms import ADDED_TERMS
+from distopf.options import make_options
 from distopf.proof.secure_claims import SecureAudit
 from distopf.proof.verification import Check
 from distopf.records.record import Record
 from distopf.records.strict import parse
+from distopf.running.added_terms import with_terms
+from distopf.running.keywords import TermOptions
 from distopf.studies.horizons import HorizonSources
 from distopf.studies.secure import SecuritySources
 
@@ -25,11 +29,16 @@ _DECIDED_BY = {"ramps": {"ramp", "ramps"}, "stores": {"storage"}}
 
 
 def check_given_terms(case: Case, result: Record, given: Mapping[str, Any]) -> Check:
+    added = {name: value for name, value in given.items() if name in TermOptions.__annotations__}
+    given = {name: value for name, value in given.items() if name not in added}
     if foreign := sorted(given.keys() - _TAKEN.get(result.command, set())):
         return Check("terms", False, f"a result from {result.command} has no {', '.join(foreign)}")
     if "results" in given and not (states := _check_states(case, result, given["results"])).holds:
         return states
-    expected = (_of_schedule if result.command == "schedule" else _of_secure)(case, given)
+    expected = (_of_schedule if result.command == "schedule" else _of_secure)(case, given) if given else {}
+    if added or expected.keys() & {"profile", "outages"}:  # they are the whole study's: one left out was not given
+        read = with_terms(make_options(added), case, lambda _: None).terms
+        expected |= {name: read.get(name) for name in ADDED_TERMS if name in read or name in result.terms}
     if not expected:
         return Check("terms", True, "the states in the folder hold" if "results" in given else "none were given")
     if differing := [name for name, terms in expected.items() if terms != result.terms.get(name)]:

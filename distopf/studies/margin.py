@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from distopf.cases.case import Case
 from distopf.engine.monitor import Monitor
 from distopf.errors import InputError
+from distopf.model.added_terms import added_terms
 from distopf.model.doubts import surprises
 from distopf.model.margin import factor_at, factor_bound, margin_model
 from distopf.model.study import Study, with_flow_limit
@@ -41,6 +42,9 @@ def find_margin(source: Any, options: Options) -> Result:
 
 
 def _margin(case: Case, options: Options, monitor: Monitor) -> Result:
+    if "shed" in options.terms:
+        monitor.note("--shed is not used: a margin is the load that can be served whole")
+        options = replace(options, terms={name: own for name, own in options.terms.items() if name != "shed"})
     study = _study(case, options, 0.0, math.inf)
     for surprise in surprises(case, study.as_read):
         monitor.note(surprise)
@@ -51,7 +55,9 @@ def _margin(case: Case, options: Options, monitor: Monitor) -> Result:
 
 def _study(case: Case, options: Options, least: float, most: float) -> Study:
     limited = with_flow_limit(case, options.flow_limit)
-    return Study.of(case, margin_model(limited, options.has_cuts("margin"), least, most))
+    return Study.of(
+        case, margin_model(limited, options.has_cuts("margin"), least, most, added_terms(options.terms, case))
+    )
 
 
 def _search(study: Study, engine: "Engine") -> _Bracket:

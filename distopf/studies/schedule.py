@@ -8,6 +8,7 @@ from distopf.cases.case import Case, fingerprint
 from distopf.cases.stores import split_stores
 from distopf.engine.monitor import Monitor
 from distopf.errors import InputError
+from distopf.model.added_terms import added_terms
 from distopf.model.doubts import surprises
 from distopf.model.horizon import Horizon
 from distopf.model.lifted import build_model, model_of
@@ -48,7 +49,8 @@ def _schedule(sources: HorizonSources, case: Case, options: Options, monitor: Mo
         horizon = sources.horizon(case, profile, monitor.note)
 
     plain = with_flow_limit(horizon.case_of(case), options.flow_limit)
-    study = Study.of(case, model_of(horizon.grid(plain, options.objective, options.has_cuts("schedule"))))
+    added = added_terms(options.terms, plain)
+    study = Study.of(case, model_of(horizon.grid(plain, options.objective, options.has_cuts("schedule"), added)))
     terms = horizon.to_json()
     identity = {"case": fingerprint(case), "terms": terms_digest(terms)}
     found = with_engine(options, monitor, identity, partial(_search, study, plain, horizon, state), Findings(study))
@@ -57,7 +59,7 @@ def _schedule(sources: HorizonSources, case: Case, options: Options, monitor: Mo
     best = found.best if result.has_point else None
     point, prices = (best.point, best.prices) if best else (None, None)
     periods, violation = period_rows(study.as_read, horizon, point, prices, duals)
-    return replace(result, terms=terms, periods=periods, max_violation=violation or result.max_violation)
+    return replace(result, terms=terms | result.terms, periods=periods, max_violation=violation or result.max_violation)
 
 
 def _search(study: Study, plain: Case, horizon: Horizon, state: State | None, engine: "Engine") -> Findings:

@@ -10,6 +10,7 @@ from distopf.cases.emergency import emergency_of
 from distopf.disk.files import make_folder
 from distopf.engine.monitor import Monitor
 from distopf.errors import InputError
+from distopf.model.added_terms import added_terms
 from distopf.model.doubts import surprises
 from distopf.model.security import Security
 from distopf.model.study import Study, build_study, with_flow_limit
@@ -37,7 +38,7 @@ class SecuritySources:
     hold_voltages: bool = False
     encoding: str | None = None
 
-    def security(self, case: Case) -> Security:
+    def security(self, case: Case, others: tuple[object, ...] = ()) -> Security:
         if not isinstance(self.hold_voltages, bool):
             raise InputError(f"hold_voltages must be True or False, not {self.hold_voltages!r:.40}")
         security = Security(
@@ -49,6 +50,7 @@ class SecuritySources:
             if self.participation is None
             else read_participation(self.participation, case, self.encoding),
             hold_voltages=self.hold_voltages,
+            others=others,
         )
         security.in_emergency  # noqa: B018 (it refuses ratings that cannot be used)
         return security
@@ -66,11 +68,12 @@ def _secure(sources: SecuritySources, folder: Path | None, case: Case, options: 
         monitor.note("--merge-below and --no-polish are not used: secure polishes its points on the network as read")
         options = replace(options, merge_below=0.0, polish=True)
     state = warm_state(options, monitor)
-    study = build_study(case, options.objective, options.has_cuts("secure"), 0.0, options.flow_limit)
+    added = added_terms(options.terms, case)
+    study = build_study(case, options.objective, options.has_cuts("secure"), 0.0, options.flow_limit, added)
     for surprise in surprises(case, study.as_read):
         monitor.note(surprise)
     with monitor.clock.paused():
-        security = sources.security(with_flow_limit(case, options.flow_limit))
+        security = sources.security(with_flow_limit(case, options.flow_limit), added)
         from distopf.relaxation.sparsity import check_copies_fit
         from distopf.running.findings import Findings
         from distopf.securing.assembly import secure_result, write_states

@@ -1,5 +1,6 @@
 """One row of a study: the case under an outage or a scenario, its result, and whether to believe that result."""
 
+import logging
 import os
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,6 +9,8 @@ from typing import Any, Literal, NamedTuple
 from distopf.cases.case import Case
 from distopf.disk.files import check_writable, write_text
 from distopf.errors import InputError
+from distopf.model.added_terms import added_terms
+from distopf.model.controls import check_shunts_stay
 from distopf.options import Options, PathLike
 from distopf.output.planning import cause_text, key_figures, named
 from distopf.output.result import Result
@@ -15,7 +18,10 @@ from distopf.proof.claims import verify_result
 from distopf.proof.terms import Subject, after_outage, in_scenario
 from distopf.proof.verdict import claims_nothing
 from distopf.records.rows import Outage, Scenario
+from distopf.running.added_terms import with_terms
 from distopf.running.runner import execute, refuse_overwriting
+
+logger = logging.getLogger(__name__)
 
 Row = dict[str, Any]
 
@@ -49,6 +55,10 @@ class Batch:
     case: Case
     options: Options
 
+    def __post_init__(self) -> None:
+        """The tables of controls and limits are read once, for the case as it is."""
+        object.__setattr__(self, "options", with_terms(self.options, self.case, logger.warning))
+
     def __call__(self, variant: Variant | Unsolved) -> Result | Unsolved:
         if isinstance(variant, Unsolved):
             return variant
@@ -71,6 +81,8 @@ class Batch:
             return "it is no result for that row"
         if answer.command != self.command or answer.options != self.options.decisive():
             return "it is for other options"
+        if answer.terms != self.options.terms:
+            return "it is for other controls, limits or shedding"
         if not claims_something(answer):
             return None if claims_nothing(answer.message) else "its message is not borne out"
         try:
@@ -85,7 +97,9 @@ class Batch:
         if variant.scenario:
             unplaced = replace(self.case, _lines={})  # a fault in these loads is on no line of the case's file
             subject = in_scenario(Subject(unplaced, subject.name), variant.scenario)
-        return (after_outage(subject, variant.outage) if variant.outage else subject).case
+        case = (after_outage(subject, variant.outage) if variant.outage else subject).case
+        check_shunts_stay(added_terms(self.options.terms, case), self.case, case)
+        return case
 
 
 def claims_something(result: Result) -> bool:
@@ -117,7 +131,7 @@ def check_outputs(options: Options, what: str, out: PathLike | None, *inputs: An
             raise InputError(f"{name} is for a single solve, not for {what}")
     for path in filter(None, (out, options.report)):
         check_writable(path)
-        refuse_overwriting(path, *inputs, options.costs)
+        refuse_overwriting(path, *inputs, *options.input_files)
     if out and options.report and os.path.realpath(out) == os.path.realpath(options.report):
         raise InputError("two outputs have the same file")
 

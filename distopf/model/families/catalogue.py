@@ -10,8 +10,13 @@ from distopf.model.families import (
     operating_charts,
     ramps,
     response,
+    settings,
+    shedding,
+    shunts,
     stores,
     ties,
+    transformers,
+    user_limits,
 )
 from distopf.model.families.family import Family
 
@@ -30,4 +35,9 @@ FAMILIES: list[type[Family]] = [
     stores.Stores,
     ramps.Ramps,
     response.Response,
+    user_limits.UserLimits,
+    shedding.Shedding,
+    settings.Settings,
+    transformers.Transformers,
+    shunts.Shunts,
 ]

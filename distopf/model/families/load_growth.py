@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from distopf.cases.loads import loads_of
 from distopf.errors import InputError
 from distopf.model.arrays import Complexes, Kind, keys
 from distopf.model.dispatch import Cost, Variables
@@ -47,9 +46,7 @@ class LoadGrowth(Family):
     @cached_property
     def _loads(self) -> Complexes:
         """Fixed generation and stores, which the case may count in PD, do not grow."""
-        net = self.grid.network
-        active, reactive = loads_of(self.grid.case)[net.bus_rows].T
-        return (active + 1j * reactive) / net.base
+        return self.grid.loads
 
     @property
     def _total(self) -> float:

@@ -103,9 +103,11 @@ class _OneWay(Choice):
         made[self.discharge] = (u[self.discharge] - u[self.charge]).clip(0)
         return made
 
-    def fix(self, u: Floats, lo: Floats, hi: Floats) -> None:
+    def boxes(self, u: Floats, lo: Floats, hi: Floats) -> Iterator[tuple[Floats, Floats]]:
         idle = np.where(u[self.charge] > u[self.discharge], self.discharge, self.charge)
-        hi[idle] = lo[idle]
+        narrowed = hi.copy()
+        narrowed[idle] = lo[idle]
+        yield lo, narrowed
 
 
 class Stores(Family):
