@@ -58,6 +58,13 @@ class Controls:
         hi[self.rows(control)] = [own.max for own in self.of(control)]
         return lo, hi
 
+    def swings(self, case: Case) -> Floats:
+        """For every branch: how far its complex ratio can be from the middle of its ranges, as a share of that."""
+        least, most = self.ends(case, "tap")
+        first, last = self.ends(case, "shift")
+        turn = np.exp(1j * np.deg2rad((last - first) / 2).clip(max=np.pi))
+        return np.asarray(abs(2 * np.array([least, most]) / (least + most) * turn - 1).max(0) * (1 + _ROOM))
+
     @cached_property
     def moving(self) -> Ints:
         """The rows of the branches that get an inner bus."""

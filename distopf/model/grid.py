@@ -59,9 +59,12 @@ class Grid:
         net = build_network(self.case)
         if not (controls := self.term(Controls)):
             return net
-        rows = (controls.moving, controls.added_rows(self.copies[0])[1])
-        outer, inner = (np.flatnonzero(np.isin(net.branch_rows, self.in_every_copy("branch", own))) for own in rows)
-        return replace(net, outer=outer, inner=inner)
+        rows = (controls.moving, *controls.added_rows(self.copies[0])[1:])
+        outer, inner, link = (
+            np.flatnonzero(np.isin(net.branch_rows, self.in_every_copy("branch", own))) for own in rows
+        )
+        swing = controls.swings(self.copies[0])[net.branch_rows[outer] % self.rows_per_copy("branch")]
+        return replace(net, outer=outer, inner=inner, link=link, swing=swing)
 
     @cached_property
     def loads(self) -> Complexes:

@@ -51,6 +51,8 @@ class Network:
     reference_angles: Floats
     outer: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     inner: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    link: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # from each outer branch's bus to the inner one
+    swing: Floats = field(default_factory=lambda: np.zeros(0))  # the most that |V_f / V_k - 1| can be across a link
 
     @property
     def buses(self) -> int:

@@ -90,6 +90,8 @@ def _network_of(net: Network, buses: Ints, branches: Ints, place: Ints) -> Netwo
         reference_angles=np.zeros(len(references)),
         outer=np.searchsorted(branches, net.outer[is_whole]),
         inner=np.searchsorted(branches, net.inner[is_whole]),
+        link=np.searchsorted(branches, net.link[is_whole]),
+        swing=net.swing[is_whole],
     )
 
 

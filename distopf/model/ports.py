@@ -2,6 +2,9 @@
 
 At a port, every operating point has |I|^2 w = P^2 + Q^2, with w = |V|^2. All four are linear in W = V V^H, but the
 relaxation keeps only |I|^2 w >= P^2 + Q^2. The excess is phantom current.
+
+The current into a transformer that moves is not linear in the voltages. At its from bus, the current behind the
+ideal transformer stands in for it. That port's power is then the injection, give or take a small share of the flow.
 """
 
 from dataclasses import dataclass
@@ -10,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from distopf.model.arrays import Bools, Complexes, Floats, Ints, imag, picks, real
+from distopf.model.arrays import Bools, Complexes, Floats, Ints, Kind, imag, picks, real, scaled
+from distopf.model.forms import Forms
 from distopf.model.lifted import Model
 
 QUANTITIES = ("w", "p", "q")
@@ -66,7 +70,9 @@ def build_ports(model: Model) -> Ports:
     def currents(
         ends: sp.csr_array, shunts: sp.csr_array, referred: sp.csr_array, voltages: sp.csr_array
     ) -> sp.csr_array:
-        return sp.vstack([referred @ (at_buses @ ends + shunts), ends], format="csr") @ voltages
+        at_outer = picks(net.f[net.outer], net.buses).T @ ends[net.inner]
+        entering = at_buses @ ends + shunts + at_outer if len(net.outer) else at_buses @ ends + shunts
+        return sp.vstack([referred @ entering, ends], format="csr") @ voltages
 
     current = currents(own_term + far_term, shunts, referred, voltages)
     # The series admittance and the charging may cancel in yff, which would hide the size of their rounding.
@@ -74,6 +80,8 @@ def build_ports(model: Model) -> Ports:
     summed = picks(net.node, net.nodes).T
     size = model.balance.shape[1]
     injected = summed @ model.dispatch.injection @ picks(np.arange(model.lifted, size), size)
+    if len(net.outer):
+        injected = injected + picks(net.node[net.f[net.outer]], net.nodes).T @ _behind_links(model)
     is_tie = np.isin(np.arange(lines), net.indirect)
     rate = model.rate.copy()
     rate[np.r_[net.inner, lines + net.inner]] = net.inner_rates * (1 + _WIDENING)
@@ -88,6 +96,30 @@ def build_ports(model: Model) -> Ports:
         usable=np.r_[np.ones(net.nodes, bool), ~is_tie, ~is_tie] & (np.diff(current.indptr) > 0),
         admittance=abs(current).max(1).toarray().ravel() + 1e-9,
     )
+
+
+def _behind_links(model: Model) -> sp.csr_array:
+    """V_f times the conjugate of the current that enters each inner branch, as a form in z."""
+    net = model.network
+    z = Forms(net, model.dispatch)
+    of_inner_bus = scaled(net.yff[net.inner].conj(), z.across[net.link])
+    return of_inner_bus + scaled(net.yft[net.inner].conj(), z.across[net.outer])
+
+
+def _injections(model: Model, ports: Ports, most: Floats) -> tuple[sp.csr_array, Floats]:
+    """Each node's power as a form in u alone, and by how much it can differ from that. `most` is each port's."""
+    net = model.network
+    power = ports.power[: ports.injections]
+    if not len(net.outer):
+        return power, np.zeros(net.nodes)
+    dispatch = model.dispatch
+    node = net.node[net.f[net.outer]]
+    flows = Forms(net, dispatch).u[np.r_[dispatch.of(Kind.THROUGH_P), dispatch.of(Kind.THROUGH_Q)]]
+    through = picks(np.tile(node, 2), net.nodes, np.repeat([1, 1j], len(node))).T @ flows
+    of_u = sp.diags_array(1.0 * (np.arange(power.shape[1]) >= model.lifted))
+    is_tie = np.isin(net.inner, net.ties)  # its current is not in the port's, so all of its flow is missing there
+    leeway = np.where(is_tie, net.inner_rates[: len(node)], net.swing * most[ports.injections + net.inner])
+    return (power @ of_u + through).tocsr(), np.bincount(node, leeway * (1 + _WIDENING), net.nodes).astype(float)
 
 
 def case_boxes(model: Model, ports: Ports) -> Boxes:
@@ -106,11 +138,13 @@ def case_boxes(model: Model, ports: Ports) -> Boxes:
     hi[:, 1:] = most[:, None]
 
     at = slice(ports.injections)
+    injections, leeway = _injections(model, ports, most)
     for quantity, part, of_matrix in ((1, np.real, real), (2, np.imag, imag)):
-        least, greatest, size, terms = _range_of(of_matrix(ports.power[at]), *model.ranges)
+        least, greatest, size, terms = _range_of(of_matrix(injections), *model.ranges)
         size += np.bincount(net.node, abs(part(model.demand)), net.nodes)
         terms += np.bincount(net.node, part(model.demand) != 0, net.nodes)
-        rounding = _WIDENING * np.maximum(terms / _SHORT_SUM, 1) * size + _UNDERFLOW * (size > 0)
+        size += leeway
+        rounding = leeway + _WIDENING * np.maximum(terms / _SHORT_SUM, 1) * size + _UNDERFLOW * (size > 0)
         lo[at, quantity] = np.maximum(lo[at, quantity], least + part(ports.offset[at]) - rounding)
         hi[at, quantity] = np.minimum(hi[at, quantity], greatest + part(ports.offset[at]) + rounding)
     return Boxes(np.minimum(lo, hi), hi)  # a box is empty only if the case is infeasible, and then any will do

@@ -139,7 +139,7 @@ class Transformers(Family):
             rows=rows,
             f=net.f[net.outer],
             k=net.f[net.inner],
-            link=np.searchsorted(net.branch_rows, net.branch_rows[net.inner] + len(controls.moving)),
+            link=net.link,
             tap=tap,
             shift=np.deg2rad((first + last) / 2),
             least=least / tap,
