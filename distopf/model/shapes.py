@@ -35,7 +35,8 @@ class OnDispatch(Linear):
 
 def _without_empty_rows(rows: Limits) -> Limits:
     """A limit on things that are all out of service holds, or else becomes one that no |V|^2 can meet."""
-    is_empty = abs(rows.matrix).sum(1) == 0
+    terms = rows.matrix.tocoo()
+    is_empty = np.bincount(terms.row, terms.data != 0, len(rows.keys)) == 0
     if not is_empty.any():
         return rows
     sign = is_empty * (1.0 * (rows.hi < 0) - (rows.lo > 0))
