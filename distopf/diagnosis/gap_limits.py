@@ -34,9 +34,9 @@ _ANGLE_STEP = 1.0  # degrees
 _POWER_STEP = 0.05  # of a rating, or of the larger of a unit's two limits
 _MOST_STEPS = 4  # for one limit, in all
 _MOST_LIMITS = 10
-_MOST_AT_ONCE = 6
-_OVERSHOOT = 1.5  # times the gap is aimed at, since a multiplier falls as its limit gives way
-_NEGLIGIBLE = 0.1  # of the largest gain
+_MOST_AT_ONCE = 5
+_OVERSHOOT = 2.0  # times the gap is aimed at, since a multiplier falls as its limit gives way
+_NEGLIGIBLE = 0.3  # of the largest merit
 
 _COLUMNS: dict[str, IntEnum] = {
     "vmin": Bus.VMIN, "vmax": Bus.VMAX,
@@ -64,6 +64,11 @@ class Step(NamedTuple):
     def gain(self) -> float:
         return self.size * (self.off_cost - self.off_bound)
 
+    @property
+    def merit(self) -> float:
+        """Of two with the same gain, the dearer is the cause: it sets the prices that make the other's gain."""
+        return math.sqrt(self.gain * self.size * self.off_cost)
+
 
 class _Steps(NamedTuple):
     """Those of one kind of limit."""
@@ -83,7 +88,7 @@ def best_steps(model: Model, local: Prices, relaxed: Prices, gap: float, taken: 
     chosen: list[Step] = []
     for step in _ranked(model, local, relaxed):
         is_needed = len(chosen) < _MOST_AT_ONCE and sum(own.gain for own in chosen) < gap
-        if not is_needed or (chosen and step.gain < _NEGLIGIBLE * chosen[0].gain):
+        if not is_needed or (chosen and step.merit < _NEGLIGIBLE * chosen[0].merit):
             break
         if sizes[step.name] < _MOST_STEPS and len({*sizes, *(own.name for own in chosen), step.name}) <= _MOST_LIMITS:
             chosen.append(step)
@@ -94,14 +99,14 @@ def best_steps(model: Model, local: Prices, relaxed: Prices, gap: float, taken: 
 
 
 def _ranked(model: Model, local: Prices, relaxed: Prices) -> list[Step]:
-    """The largest gain first, among the limits that stand in the user's case."""
+    """The largest merit first, among the limits that stand in the user's case."""
     found = []
     for own, of_bound in zip(_steps(model, local), _steps(model, relaxed), strict=True):
-        for i in np.argsort(of_bound.worth - own.worth, kind="stable")[: 2 * _MOST_LIMITS].tolist():
+        for i in np.argsort((of_bound.worth - own.worth) * own.worth, kind="stable")[: 2 * _MOST_LIMITS].tolist():
             change, off_cost, off_bound = (float(column[i]) for column in (own.change, own.worth, of_bound.worth))
             found.append(Step(own.element, int(own.rows[i]), own.limit, change, off_cost, off_bound))
     gaining = [step for step in found if step.gain > 0 and table_place(model.grid, step.element, step.row)]
-    return sorted(gaining, key=lambda step: -step.gain)
+    return sorted(gaining, key=lambda step: -step.merit)
 
 
 def gap_limits(model: Model, steps: Sequence[Step]) -> list[GapLimit]:
@@ -111,7 +116,7 @@ def gap_limits(model: Model, steps: Sequence[Step]) -> list[GapLimit]:
     for step in steps:
         by_limit.setdefault(step.name, []).append(step)
     limits: list[GapLimit] = []
-    for (element, row, limit), own in sorted(by_limit.items(), key=lambda pair: -sum(step.gain for step in pair[1])):
+    for (element, row, limit), own in sorted(by_limit.items(), key=lambda pair: -sum(step.merit for step in pair[1])):
         place = place_of(model.grid, of_table(element, limit, np.array([row])), 0)
         assert place
         value = float(getattr(case, element)[row, _COLUMNS[limit]])

@@ -18,11 +18,17 @@ from distopf.relaxation.cold_start import cold_start
 from distopf.relaxation.cones.current_cuts import Setting
 from distopf.relaxation.solving import SMALLEST_SCALE, Aim, Solution, solve_relaxation
 from distopf.restarts.warm import Earlier, carried_path
+from distopf.solvers.cliques.cover import Cover
+from distopf.tightening.effort import Spent
 
-_LOOKS = 2  # between two solves of the relaxation; each costs a local solve, and eases what is then the dearest
+_LOOKS = 3  # between two solves of the relaxation; each costs a local solve, and eases what is then the dearest
 _MOST_SOLVES = 4
 _WORK_SHARE = 0.1  # of the run's: a further solve of the relaxation must fit in this
 _LEAST_WORK = 2e8  # modelled nanoseconds that are never grudged
+# A solve is too dear to repeat if it took more than
+_DEAR = 4e9  # these modelled nanoseconds, and
+_DEAR_SHARE = 0.3  # this share of the run's work.
+_CHEAPER = 0.6  # of its work, for one that may take its place
 _ENOUGH = 0.3  # of the gap as it was: with no more than this left, nothing more is eased
 _ACCURACY = 0.03  # of the gap as it was
 _ROUGHEST = 1e-3
@@ -61,8 +67,8 @@ class _Aside(Monitor):
         return 0.0 if self.interruption else self.run.remaining()
 
 
-def ease(engine: Engine, last: Solution, best: Candidate, work: float) -> Easing | None:
-    """None if no limit is found whose easing narrows the gap. `work` is what the run's solves took."""
+def ease(engine: Engine, last: Solution, best: Candidate, spent: Spent) -> Easing | None:
+    """None if no limit is found whose easing narrows the gap."""
     aside = _Aside(engine.options, engine.monitor)
     model = last.relaxation.model
     if model.grid.case is not model.grid.copies[0]:
@@ -71,7 +77,7 @@ def ease(engine: Engine, last: Solution, best: Candidate, work: float) -> Easing
     given = narrowest = _Trial([], model, best, last, last.bound.value)
     with aside.interruptible():
         engine.monitor.report("easing", given.bound, relative_gap(best.objective, given.bound))
-        for trial in _trials(engine, aside, given, max(_WORK_SHARE * work, _LEAST_WORK)):
+        for trial in _trials(engine, aside, given, spent):
             narrowest = min(narrowest, trial, key=lambda own: own.gap / max(abs(own.bound), SMALLEST_SCALE * unit))
     engine.monitor.statistics["easing_seconds"] = aside.elapsed()
     if narrowest is given:
@@ -81,24 +87,32 @@ def ease(engine: Engine, last: Solution, best: Candidate, work: float) -> Easing
     return Easing(gap_limits(model, narrowest.steps), eased)
 
 
-def _trials(engine: Engine, aside: Monitor, given: _Trial, work_left: float) -> Iterator[_Trial]:
+def _trials(engine: Engine, aside: Monitor, given: _Trial, spent: Spent) -> Iterator[_Trial]:
     """Each is solved, and eases more than the one before."""
     options = engine.options
     point = given.point if given.point.prices else _polished(options, aside, given.model, given.point)
     if not point or within_delta(point.objective, given.bound, options.delta, given.model.dispatch.unit):
         return  # the gap hangs on no limit, but on a point that is not the optimum
     trial = given = replace(given, point=point)
+    cover = _thrifty_cover(given.solution, spent)
+    work_left = max(_WORK_SHARE * spent.work, _LEAST_WORK)
     for _ in range(_MOST_SOLVES):
         wider = _widened(options, aside, given, trial)
         if wider is trial:
             return
-        trial = _bounded(engine, aside, given, wider, trial.point.objective - wider.point.objective)
+        trial = _bounded(engine, aside, given, wider, cover, trial.point.objective - wider.point.objective)
         if aside.interruption:
             return
         yield trial
         work_left -= trial.solution.work
         if trial.gap < _ENOUGH * given.gap or work_left < trial.solution.work:
             return
+
+
+def _thrifty_cover(last: Solution, spent: Spent) -> Cover:
+    """The last round of stars often takes most of a long run, for a small gain. An earlier one's cliques then serve."""
+    cheaper = [cover for cover, work in spent.of_stars if work < _CHEAPER * last.work]
+    return cheaper[-1] if cheaper and last.work > max(_DEAR_SHARE * spent.work, _DEAR) else last.relaxation.cover
 
 
 def _widened(options: Options, aside: Monitor, given: _Trial, trial: _Trial) -> _Trial:
@@ -128,17 +142,17 @@ def _polished(options: Options, aside: Monitor, model: Model, start: Candidate) 
     return polish_from(options, aside, model, [Start("the point", start.point)], -math.inf)
 
 
-def _bounded(engine: Engine, aside: Monitor, given: _Trial, trial: _Trial, saved: float) -> _Trial:
-    """With the last solve's cliques, and from its path. What probes have proved need not hold in the eased case."""
+def _bounded(engine: Engine, aside: Monitor, given: _Trial, trial: _Trial, cover: Cover, saved: float) -> _Trial:
+    """From the last solve's path, if it had these cliques. What probes have proved need not hold in the eased case."""
     options = engine.options
     before = trial.solution.relaxation
     setting = before.setting and replace(
         Setting.first(trial.model), penalty=before.setting.penalty, slack=before.setting.slack
     )
-    relaxation = relax(trial.model, before.cover, setting)
+    relaxation = relax(trial.model, cover, setting)
     least_gap = _WARM_GAP * saved / before.unit
     shallow = [point for point in trial.solution.path if not 0 < before.problem.gap_at(point.mu) < least_gap]
-    path = carried_path(Earlier(before.cover.tree, before.names, shallow), relaxation)
+    path = carried_path(Earlier(cover.tree, before.names, shallow), relaxation) if cover is before.cover else []
     starts = [*path[::-1], cold_start(relaxation, options.metric == "adaptive")]
     scale = max(abs(given.bound), SMALLEST_SCALE * before.unit)
     aim = Aim(

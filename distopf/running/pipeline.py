@@ -1,5 +1,6 @@
 """The one pipeline, from a study's model to its bound and its point. A step that is stopped returns its best so far."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from distopf.diagnosis.causes import causes_of
@@ -12,9 +13,11 @@ from distopf.running.findings import Findings
 from distopf.running.first_solve import first_solve, no_less_than_plain
 from distopf.running.plan import Outcome, Plan
 from distopf.tightening.branching import add_splits
-from distopf.tightening.effort import Tightening
+from distopf.tightening.effort import Goal, Spent, Tightening
 from distopf.tightening.probe_rounds import add_probes
 from distopf.tightening.stars import add_stars
+
+Stage = Callable[[Engine, Tightening, Goal], Tightening]
 
 _STAGES = (add_stars, add_probes, add_splits)
 
@@ -23,7 +26,7 @@ class Reached(NamedTuple):
     plan: Plan
     first: Solution  # with the best bound of all
     outcome: Outcome
-    work: float = 0.0  # modelled nanoseconds of its solves
+    spent: Spent = Spent()
 
 
 def carry_out(engine: Engine, plan: Plan) -> Reached:
@@ -31,23 +34,33 @@ def carry_out(engine: Engine, plan: Plan) -> Reached:
     if first.bound.infeasible:
         return Reached(plan, first, Outcome(first))
     outcome = plan.way.begin(engine, plan.study, first)
-    outcome, work = _raise_bound(engine, plan, outcome)
+    outcome, spent = _raise_bound(engine, plan, outcome)
     outcome = plan.way.finish(engine, plan.study, first, outcome)
-    return Reached(plan, no_less_than_plain(engine, first, outcome.solution.bound), outcome, first.work + work)
+    return Reached(plan, no_less_than_plain(engine, first, outcome.solution.bound), outcome, spent)
 
 
-def _raise_bound(engine: Engine, plan: Plan, outcome: Outcome) -> tuple[Outcome, float]:
-    """Stars, probes and splits, until the goal is met or the effort is spent. With the work that they took."""
+def _raise_bound(engine: Engine, plan: Plan, outcome: Outcome) -> tuple[Outcome, Spent]:
+    """Stars, probes and splits, until the goal is met or the effort is spent."""
     state = Tightening.after(outcome.solution, engine.options.effort)
-    allowed = state.work_left
-    for stage in _STAGES:
-        if outcome.goal is None or not plan.may_tighten:
+    if not plan.may_tighten:
+        return outcome, state.spent
+    outcome, state = _through(_STAGES, engine, plan, outcome, state)
+    if outcome.goal and (further := state.in_overtime(outcome.goal)):
+        outcome, state = _through([add_probes if state.rounds else add_stars], engine, plan, outcome, further)
+    return outcome, state.spent
+
+
+def _through(
+    stages: Sequence[Stage], engine: Engine, plan: Plan, outcome: Outcome, state: Tightening
+) -> tuple[Outcome, Tightening]:
+    for stage in stages:
+        if outcome.goal is None:
             break
         state = stage(engine, state, outcome.goal)
         if state.solution is not outcome.solution:
             moved = outcome._replace(solution=state.solution)
             outcome = plan.way.retry(engine, plan.study, moved, widely=stage is add_stars)
-    return outcome, allowed - state.work_left
+    return outcome, state
 
 
 def findings_of(reached: Reached, options: Options) -> Findings:

@@ -69,7 +69,7 @@ def _easing(engine: Engine, reached: Reached) -> Easing | None:
     if reached.plan.study.is_merged or last.bound.infeasible or not math.isfinite(last.bound.value):
         return None
     status = earned_status(best.objective, last.bound.value, options.delta, last.relaxation.model.dispatch)
-    return ease(engine, last, best, reached.work) if status == "feasible" else None
+    return ease(engine, last, best, reached.spent) if status == "feasible" else None
 
 
 def warm_from(engine: Engine, state: State | None, study: Study, fixed: CliqueTree | None) -> Warm | None:

@@ -17,6 +17,7 @@ from distopf.tightening.effort import Goal, Tightening
 _OFF_CENTRE = 0.3  # of a box's width: how far from its middle it may be split
 _UNCUT_SHARE = 0.01  # of its price, for the phantom current at a port whose cuts are idle
 _FEWEST_SPLITS = 16  # fewer seldom move the bound
+_DEAREST_SOLVE = 2e8  # modelled nanoseconds; on larger grids the gap is spread too widely for splits to pay
 _LEAST_GAIN = 0.02  # of the gap, from the later half of the splits, for more to pay at an effort of 1
 _MOST_NUMBERS = 1e7  # in all the parts' certificates, which keeps a result's file to a few hundred MB
 
@@ -51,7 +52,7 @@ class _Part:
 def add_splits(engine: Engine, state: Tightening, goal: Goal) -> Tightening:
     if not (state.may_go_on(engine.monitor, goal) and math.isfinite(goal.cost)) or engine.options.metric == "fixed":
         return state
-    if state.work_left < 2 * _FEWEST_SPLITS * state.solution.work:
+    if state.solution.work > _DEAREST_SOLVE or state.work_left < 2 * _FEWEST_SPLITS * state.solution.work:
         return state
     problem = state.solution.relaxation.problem
     most_splits = _MOST_NUMBERS / (2 * len(problem.e) + 2 * len(problem.affine_entries))

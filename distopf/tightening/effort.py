@@ -15,6 +15,7 @@ from distopf.relaxation.assembly import Relaxation, relax
 from distopf.relaxation.cold_start import cold_start
 from distopf.relaxation.cones.current_cuts import FIRST_PENALTY, Setting
 from distopf.relaxation.solving import SMALLEST_SCALE, Aim, Bound, Solution, solve_relaxation
+from distopf.solvers.cliques.cover import Cover
 from distopf.solvers.problem import Iterate, Point
 from distopf.solvers.transfer import Transfer
 
@@ -22,6 +23,7 @@ from distopf.solvers.transfer import Transfer
 _SMALL_GRIDS = 700  # this many times the first solve's,
 _MOST_WORK = 5e10  # but no more than these modelled nanoseconds,
 _LARGE_GRIDS = 1.5  # unless that is less than this many times.
+_NEARLY_MET = 1.5  # times the gap that is aimed at: within this, work that has run out is granted once more
 
 _COPIES = 25  # Copies of a grid each get that much, but only up to this many times: enough for stars, not for probes.
 _ACCURACY = 0.01  # of the gap: what a round is solved to, since the next one takes its place
@@ -39,12 +41,21 @@ class Goal(NamedTuple):
     enough: float  # the bound at which the work ends
 
 
+class Spent(NamedTuple):
+    """What a run's solves have taken, in modelled nanoseconds."""
+
+    work: float = 0.0
+    of_stars: tuple[tuple[Cover, float], ...] = ()  # each round's cliques and work
+
+
 @dataclass(frozen=True)
 class Tightening:
     solution: Solution  # the latest; its bound is the best of all so far
     work_left: float  # modelled nanoseconds
     stars: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # nodes
     rounds: tuple[ProbeRound, ...] = ()
+    spent: Spent = field(default_factory=Spent)
+    overtime: float = 0.0  # work that is held back for a goal that is nearly met
     is_part: bool = False  # of a split box, so that what its solves prove does not hold for the whole network
 
     @classmethod
@@ -52,7 +63,7 @@ class Tightening:
         allowed = max(min(_SMALL_GRIDS * first.work, _MOST_WORK), _LARGE_GRIDS * first.work)
         copies = len(first.relaxation.problem.copies)
         allowed = max(allowed, min(_COPIES * first.work, copies * _MOST_WORK))
-        return cls(first, effort * allowed)
+        return cls(first, effort * allowed, spent=Spent(first.work), overtime=effort * min(allowed, _MOST_WORK))
 
     @property
     def bound(self) -> Bound:
@@ -126,10 +137,19 @@ class Tightening:
         )
         starts = [*warm, cold_start(relaxation, options.metric == "adaptive")]
         solution = solve_relaxation(engine.monitor, relaxation, engine.backend_for(relaxation.cover), aim, starts)
-        work_left = self.work_left - solution.work
         if solution.iterate is None:
             return replace(self, work_left=0.0)
-        return replace(self, solution=solution, work_left=work_left)
+        return replace(self.charged(solution.work), solution=solution)
+
+    def in_overtime(self, goal: Goal) -> "Tightening | None":
+        """With more work, for a goal that is nearly met. None if it was not work that was lacking."""
+        is_near = math.isfinite(goal.cost) and goal.cost - self.bound.value < _NEARLY_MET * (goal.cost - goal.enough)
+        if not is_near or self.work_left > self.spent.work or self.bound.certificate.split:
+            return None
+        return replace(self, work_left=max(self.work_left, 0) + self.overtime, overtime=0.0)
+
+    def charged(self, work: float) -> "Tightening":
+        return replace(self, work_left=self.work_left - work, spent=self.spent._replace(work=self.spent.work + work))
 
     def solved_within(self, engine: Engine, boxes: Boxes, changed: list[int], goal: Goal, stage: str) -> "Tightening":
         """With the same cliques and narrower boxes at the `changed` ports, from a point of the last path."""

@@ -88,7 +88,7 @@ def _round(engine: Engine, state: Tightening, goal: Goal, progress: _Progress) -
     chosen = _choose_ports(state, phantom, progress.trust)
     cost = goal.cost + _HEADROOM * max(abs(goal.cost), SMALLEST_SCALE * relaxation.unit)
     probes, iterations = _probe_ports(engine, state, cost, chosen, phantom.values[chosen], progress)
-    state = replace(state, work_left=state.work_left - relaxation.work_of(max(iterations, 1)))
+    state = state.charged(relaxation.work_of(max(iterations, 1)))
 
     boxes = narrowed(setting.ports, setting.boxes, probes)
     paid = _squared_diagonals(boxes)[chosen] < _NARROWED * _squared_diagonals(setting.boxes)[chosen]

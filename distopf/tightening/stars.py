@@ -42,6 +42,8 @@ def add_stars(engine: Engine, state: Tightening, goal: Goal) -> Tightening:
             before = state
             relaxation = relax(model, cover, state.hardened(goal))
             state = replace(state, stars=stars).solved_again(engine, relaxation, goal, "stars", [])
+            rounds = (*state.spent.of_stars, (cover, state.solution.work))
+            state = replace(state, spent=state.spent._replace(of_stars=rounds))
             engine.monitor.statistics["stars"] = len(stars)
             idle_rounds = 0 if _has_paid(before, state, goal) else idle_rounds + 1
             count *= 2
