@@ -3,24 +3,17 @@
 import pytest
 
 import distopf
-from distopf.tightening.effort import Tightening
-
-NAME = "pglib_opf_case118_ieee__api"
-EFFORT = 0.005  # enough for a round or two of stars
+from distopf.running import pipeline, snapshot
+from tests.helpers import light_case9
 
 
-@pytest.fixture(scope="module")
-def without():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Tightening, "in_overtime", lambda *_: None)
-        return distopf.solve(NAME, effort=EFFORT, delta=1e-6)
-
-
-def test_a_gap_that_is_nearly_closed_gets_more_work(without):
-    assert without.status == "feasible"
-    result = distopf.solve(NAME, effort=EFFORT, delta=without.gap / 1.1)
-    assert result.status == "solved" and distopf.verify(NAME, result)
-
-
-def test_a_wide_gap_gets_none(without):
-    assert distopf.solve(NAME, effort=EFFORT, delta=1e-6).admm_iterations == without.admm_iterations
+@pytest.mark.parametrize(
+    ("spent", "delta", "status"), [(1, "11.7%", "solved"), (1, "5%", "feasible"), (0.1, "11.7%", "feasible")]
+)
+def test_only_a_near_gap_that_lacked_work_gets_more(spent, delta, status, monkeypatch):
+    """The first solve leaves a gap of 11.9%, and a round of stars 11.4%."""
+    monkeypatch.setattr(pipeline, "_STAGES", [lambda _, state, __: state.charged(spent * state.work_left)])
+    monkeypatch.setattr(snapshot, "ease", lambda *_: None)
+    result = distopf.solve(light_case9(), delta=delta)
+    assert (result.status, "stars" in result.statistics) == (status, status == "solved")
+    assert distopf.verify(light_case9(), result)
