@@ -49,11 +49,15 @@ def certify(case: CaseSource, **options: Unpack[CertifyOptions]) -> Result:
     return _execute("certify", case, options)
 
 
-def margin(case: CaseSource, **options: Unpack[SolveOptions]) -> Result:
-    """The largest factor on all loads: `load_factor` has a verified point; none exists above `load_factor_bound`."""
+def margin(case: CaseSource, *, grow: Any = None, transfer: Any = None, **options: Unpack[SolveOptions]) -> Result:
+    """The largest factor on all loads: `load_factor` has a verified point; none exists above `load_factor_bound`.
+
+    With `grow`, as in "bus:4-9,area:2", only those loads grow. With `transfer`, as in (1, 2), the second area's load
+    grows, and only the first area's units may move.
+    """
     from distopf.studies.margin import find_margin
 
-    return find_margin(case, make_options(options))
+    return find_margin(case, make_options(options), grow, transfer)
 
 
 def schedule(case: CaseSource, profile: Any, **options: Unpack[ScheduleOptions]) -> Result:

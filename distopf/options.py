@@ -88,6 +88,12 @@ class Options:
         """What no output may overwrite."""
         return self.costs, self.controls, self.limits
 
+    @property
+    def term_names(self) -> set[str]:
+        """Those that a result's terms will have, whether or not the tables have been read."""
+        given = {"controls": self.free or self.controls, "limits": self.limits, "shed": self.shed}
+        return {*self.terms, *(name for name, value in given.items() if value is not None)}
+
     def has_cuts(self, command: str) -> bool:
         return self.tighten or (self.effort > 0 and command != "bound")
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from distopf.cases.extension_fields import extension_bytes, has_extension
 from distopf.cases.inventory import ROWS, Inventory
 from distopf.columns import Branch, Bus, DcLine, Gen
 from distopf.errors import InputError
@@ -138,6 +139,9 @@ def fingerprint(case: Case) -> str:
     later = [branch_extra(case, name) for name in ("branch_shunts", "branch_current")]
     if any(table.any() for table in later):  # a case without them keeps the fingerprint that format 1 gave it
         tables += later
+    if has_extension(case.extra, "reserves"):
+        tables.append(case.gen[:, Gen.RAMP_10])
     for table in (np.array([case.base_mva]), branch_extra(case, "branch_g"), *tables):
         digest.update(f"{len(table)};".encode() + np.ascontiguousarray(table + 0.0, "<f8").tobytes())
+    digest.update(b"".join(extension_bytes(case.extra)))
     return digest.hexdigest()

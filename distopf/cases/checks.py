@@ -1,39 +1,42 @@
 """What makes a case unusable. Each refusal names the file, the line and the cause."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from enum import IntEnum
 from numbers import Real
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from distopf.cases.case import MODELLED_EXTRAS, PROBLEM_COLUMNS, Case, bus_rows, fault
+from distopf.cases.extension_fields import EXTENSIONS, extension_bytes, has_content, has_extension
+from distopf.cases.extensions import read_interfaces, read_reserves, read_user_rows
 from distopf.cases.fields import Storage, place
+from distopf.cases.soft_limits import read_soft_limits
 from distopf.columns import NONE, Branch, Bus, DcLine, Gen
 from distopf.errors import InputError
-from distopf.matlab.values import Cell
 
 Mask = NDArray[np.bool_]
 
 LARGEST = 1e15  # beyond this a number's square cannot be told from its neighbours'; write Inf for no limit
 
 _UNSUPPORTED = {
-    "user constraints": ["A", "user_constraints"],
-    "user costs": ["N", "Cw", "H", "user_costs"],
-    "user variables": ["z0", "zl", "zu"],
+    "user constraints": ["user_constraints"],
+    "user costs": ["user_costs"],
     "user callbacks": ["userfcn"],
-    "reserves": ["reserves"],
     "storage": ["storage"],
     "switches": ["switch"],
-    "interface limits": ["if"],
-    "soft limits": ["softlims"],
     "DC grids": ["busdc", "convdc", "branchdc", "dcbus", "dcconv", "dcbranch", "bus_dc", "branch_dc", "vsc"],
     "three-phase networks": ["bus3p", "buslink"],
     "FACTS devices": ["svc", "tcsc", "ssc"],
     "asymmetric branches": ["branch_r_asym", "branch_x_asym", "branch_g_asym", "branch_b_asym"],
 }
 UNSUPPORTED_FIELDS = [field for fields in _UNSUPPORTED.values() for field in fields]
+_EXTENSION_READERS: dict[str, Callable[[Case], object]] = {
+    "reserves": read_reserves,
+    "interface limits": read_interfaces,
+    "soft limits": read_soft_limits,
+    "user constraints": read_user_rows,
+}
 _COLUMNS: dict[str, type[IntEnum]] = {"bus": Bus, "gen": Gen, "branch": Branch, "dcline": DcLine}
 _ENDS: dict[str, list[IntEnum]] = {
     "gen": [Gen.GEN_BUS],
@@ -73,6 +76,7 @@ def check_case(case: Case, modelled: Collection[str] = ()) -> None:
     refuse(case, "branch", Branch.TAP, live & (tap > 0) & (tap < 1 / LARGEST), "is too small")
     refuse(case, "branch", Branch.BR_X, live & (impedance > 0) & (impedance < 1 / LARGEST), "is too small; write 0")
     refuse(case, "bus", Bus.VMAX, in_service(case, "bus") & (case.bus[:, Bus.VMAX] <= 0), "must be positive")
+    extensions_of(case)
 
 
 def in_service(case: Case, name: str) -> Mask:
@@ -118,13 +122,18 @@ def _is_idle_storage(case: Case, field: str) -> bool:
     return is_table and not table[:, Storage.STATUS].any()
 
 
-def has_content(value: Any) -> bool:
-    """Whether a field holds anything: files often have empty ones."""
-    if isinstance(value, dict):
-        return any(map(has_content, value.values()))
-    if isinstance(value, Cell):
-        return bool(value.rows)
-    return value is not None and 0 not in getattr(value, "shape", (len(value),) if hasattr(value, "__len__") else ())
+def extensions_of(case: Case) -> tuple[object, ...]:
+    """Those of MATPOWER's extensions that the case has. One that cannot be read or modelled is refused by name."""
+    found = []
+    for name, read in _EXTENSION_READERS.items():
+        if has_extension(case.extra, name):
+            try:
+                found.append(read(case))
+                list(extension_bytes(case.extra))
+            except (ValueError, IndexError) as cause:
+                field = next(field for field in EXTENSIONS[name][0] if has_content(case.extra.get(field)))
+                raise InputError(f"{place(case.name, case._lines, field)}: field '{field}': {name}: {cause}") from None
+    return tuple(found)
 
 
 def _check_buses(case: Case) -> None:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from distopf.cases.case import Case, bus_rows, inventory_of
-from distopf.cases.checks import has_content, in_service
+from distopf.cases.checks import in_service
+from distopf.cases.extension_fields import has_content
 from distopf.cases.fields import place
 from distopf.cases.inventory import Element, Inventory, Setting
 from distopf.columns import Bus

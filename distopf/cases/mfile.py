@@ -6,6 +6,7 @@ from typing import Any
 from distopf import columns
 from distopf.cases.case import MODELLED_EXTRAS, TABLES
 from distopf.cases.checks import UNSUPPORTED_FIELDS
+from distopf.cases.extension_fields import EXTENSION_FIELDS
 from distopf.columns import Branch, Bus, Cost, DcLine, Gen
 from distopf.errors import InputError
 from distopf.matlab.functions import is_known
@@ -13,7 +14,7 @@ from distopf.matlab.interpreter import Interpreter
 from distopf.matlab.parser import parse
 from distopf.matlab.syntax import MatlabError, NotEvaluated
 
-_NEEDED = {"baseMVA", "version", "time_elapsed", *TABLES, *MODELLED_EXTRAS, *UNSUPPORTED_FIELDS}
+_NEEDED = {"baseMVA", "version", "time_elapsed", *TABLES, *MODELLED_EXTRAS, *UNSUPPORTED_FIELDS, *EXTENSION_FIELDS}
 
 _VERSION_1_OUTPUTS = {
     4: ["baseMVA", "bus", "gen", "branch"],

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from distopf.cases.case import Case, Table, bus_rows, inventory_of
-from distopf.cases.checks import has_content, in_service
+from distopf.cases.checks import in_service
+from distopf.cases.extension_fields import has_content
 from distopf.cases.fields import Storage, place
 from distopf.columns import Gen
 from distopf.errors import InputError

@@ -35,6 +35,10 @@ TERMS = [
     click.option("--limits", metavar="FILE", help="A table of limits: name, element, row, quantity, weight, min, max."),
     click.option("--shed", metavar="PRICE", help="Load may be shed at this price a MWh."),
 ]
+DIRECTION = [
+    click.option("--grow", metavar="LIST", help="Only these loads grow, as in bus:4-9,area:2,zone:1."),
+    click.option("--transfer", metavar="A:B", help="The load of area B grows, and only the units of area A may move."),
+]
 PROBLEM = [
     COSTS,
     *TERMS,

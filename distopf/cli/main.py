@@ -14,6 +14,7 @@ from distopf.cli.flags import (
     AS_JSON,
     BATCH,
     COSTS,
+    DIRECTION,
     ENCODING,
     FILES,
     HORIZON,
@@ -84,7 +85,7 @@ def certify(**values: Any) -> int:
 @click.argument("result", metavar="RESULT.json")
 @click.argument("own_profile", metavar="[PROFILE]", required=False)
 @click.option("--profile", metavar="FILE", help="The same as PROFILE.")
-@with_flags(COSTS, *TOLERANCES, *TERMS, *HORIZON, *SECURITY, ENCODING, AS_JSON)
+@with_flags(COSTS, *TOLERANCES, *TERMS, *DIRECTION, *HORIZON, *SECURITY, ENCODING, AS_JSON)
 def verify(case: str, result: str, own_profile: str | None, as_json: bool, **values: Any) -> int:
     """Check a saved result without the solver.
 
@@ -113,9 +114,9 @@ def info(case: str, costs: str | None, merge_below: str | None, as_json: bool) -
 )
 @commands.command()
 @click.argument("case")
-@with_flags(*PROBLEM, *FILES)
+@with_flags(*DIRECTION, *PROBLEM, *FILES)
 def margin(**values: Any) -> int:
-    """How far all loads can grow together."""
+    """How far all loads, or some, can grow together."""
     return _run("margin", **values)
 
 

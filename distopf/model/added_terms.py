@@ -5,16 +5,20 @@ from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
 from distopf.cases.case import Case
 from distopf.cases.checks import LARGEST
 from distopf.cases.controls import ControlRange
+from distopf.columns import Bus, Gen
 from distopf.model.controls import CONTROLS, Controls
+from distopf.model.families.load_growth import Direction
 from distopf.model.families.shedding import ShedPrice
 from distopf.model.families.user_limits import LimitList, Summand, UserLimit
 from distopf.terms.limits import QUANTITIES
-from distopf.wording import counted
+from distopf.wording import counted, some_of
 
-ADDED_TERMS = ("controls", "limits", "shed")
+ADDED_TERMS = ("controls", "limits", "shed", "growth")
 
 
 def added_terms(stored: Mapping[str, Any], case: Case) -> tuple[object, ...]:
@@ -29,6 +33,8 @@ def added_terms(stored: Mapping[str, Any], case: Case) -> tuple[object, ...]:
         terms.append(LimitList([_limit(own, case) for own in stored["limits"]]))
     if "shed" in stored:
         terms.append(ShedPrice(float(stored["shed"])))
+    if "growth" in stored:
+        terms.append(_direction(stored["growth"], case))
     return tuple(terms)
 
 
@@ -47,6 +53,21 @@ def _phrases(stored: Mapping[str, Any]) -> Iterator[str]:
         yield f"{counted(len(names), 'added limit')} ({', '.join(names[:3])}{', ...' * (len(names) > 3)})"
     if "shed" in stored:
         yield f"load shed at {stored['shed']:g} a MWh"
+    if growth := stored.get("growth"):
+        yield f"growth at bus {some_of(growth['buses'])}"
+        if growth["held"]:
+            yield f"{counted(len(growth['held']), 'unit')} held at {sum(own['mw'] for own in growth['held']):.7g} MW"
+
+
+def _direction(stored: Mapping[str, Any], case: Case) -> Direction:
+    grows = np.isin(case.bus[:, Bus.BUS_I], stored["buses"])
+    held = np.full(len(case.gen), np.nan)
+    for own in stored["held"]:
+        held[own["gen"] - 1] = own["mw"]
+    is_beyond = (held < case.gen[:, Gen.PMIN]) | (held > case.gen[:, Gen.PMAX])
+    if grows.sum() < len(stored["buses"]) or np.isfinite(held).sum() < len(stored["held"]) or is_beyond.any():
+        raise ValueError("the growth in its terms does not fit the case's buses and units")
+    return Direction(grows, held)
 
 
 def _control(stored: Mapping[str, Any], case: Case) -> ControlRange:

@@ -6,6 +6,8 @@ import numpy as np
 
 from distopf.cases.case import Case
 from distopf.cases.checks import in_service
+from distopf.cases.extensions import Interfaces, UserRows
+from distopf.cases.soft_limits import SoftLimits
 from distopf.columns import REF, Branch, Bus, Gen
 from distopf.model.arrays import Kind
 from distopf.model.families.operating_charts import looks_like_load
@@ -17,6 +19,7 @@ def surprises(case: Case, model: Model) -> Iterator[str]:
     """Where the answer rests on a reading that the user should hear of."""
     yield from case._doubts
     yield from unbounded(model)
+    yield from _of_extensions(model)
     net = model.network
     case = model.grid.case
     numbers = case.bus[net.bus_rows, Bus.BUS_I]
@@ -37,6 +40,21 @@ def surprises(case: Case, model: Model) -> Iterator[str]:
     limited = np.isfinite(net.amin) | np.isfinite(net.amax)
     wide = net.branch_rows[limited & ~(net.amax - net.amin < np.pi)]
     yield from _listed(wide + 1, "one-sided or wide angle limits hold for the point but not in the bound: branch row")
+
+
+def _of_extensions(model: Model) -> Iterator[str]:
+    grid = model.grid
+    if grid.term(Interfaces):
+        yield "interface limits are on DC flows, as in MATPOWER; they hold for the point but not in the bound"
+    if user := grid.term(UserRows):
+        angled = np.flatnonzero(abs(user.matrix[:, : user.buses]).sum(1))
+        yield from _listed(angled + 1, "user constraints on angles hold for the point but not in the bound: row")
+    if soft := grid.term(SoftLimits):
+        names = ", ".join(own.name for own in soft.listed) or "none"
+        if grid.soft_limits:
+            yield f"the soft limits are those that softlims names ({names}); MATPOWER by default softens all others too"
+        else:
+            yield "soft limits are held hard, since only an objective in money can pay for them"
 
 
 def unbounded(model: Model) -> Iterator[str]:

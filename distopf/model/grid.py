@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from distopf.cases.case import INPUT_COLUMNS, MODELLED_EXTRAS, Case, branch_extra, bus_rows
+from distopf.cases.checks import extensions_of
 from distopf.cases.loads import loads_of
+from distopf.cases.soft_limits import SoftLimits
 from distopf.columns import Branch, Bus, DcLine, Gen
 from distopf.model.arrays import Bools, Complexes, Floats, Ints
 from distopf.model.controls import Controls
@@ -51,8 +53,22 @@ class Grid:
     @cached_property
     def _built(self) -> Sequence[Case]:
         """The copies as they are modelled. The rows that the terms add to each come after its own."""
+        copies = self.copies
+        if soft := self.soft_limits:
+            copies = [
+                soft.hardened(own) if planned else own for own, planned in zip(copies, self.is_planned, strict=True)
+            ]
         controls = self.term(Controls)
-        return [controls.built_into(own) for own in self.copies] if controls else self.copies
+        return [controls.built_into(own) for own in copies] if controls else copies
+
+    @property
+    def soft_limits(self) -> SoftLimits | None:
+        """They stay hard where there is no money with which to pay for them."""
+        return self.term(SoftLimits) if self.objective in ("cost", "shed") and self.is_planned.any() else None
+
+    @cached_property
+    def _extensions(self) -> tuple[object, ...]:
+        return extensions_of(self.given or self.copies[0])
 
     @cached_property
     def network(self) -> Network:
@@ -90,7 +106,8 @@ class Grid:
         return np.asarray(~is_after & (self.objective != "none"))
 
     def term(self, kind: type[Term]) -> Term | None:
-        return next((term for term in self.terms if isinstance(term, kind)), None)
+        """Among the study's terms, and the case's own extensions."""
+        return next((term for term in (*self.terms, *self._extensions) if isinstance(term, kind)), None)
 
     def rows_per_copy(self, table: str) -> int:
         return len(getattr(self._built[0], table))

@@ -20,7 +20,7 @@ from distopf.model.forms import Forms
 from distopf.model.grid import Grid
 from distopf.model.meaning import Meaning
 from distopf.model.network import Network
-from distopf.model.ranges import Ranges, true_ranges
+from distopf.model.ranges import Ranges, true_ranges, with_oversteps
 from distopf.model.shapes import Constraint, Discs, Exact, Linear, OnDispatch
 
 Shape = TypeVar("Shape", bound=Constraint)
@@ -104,12 +104,13 @@ class Model:
         largest = abs(factor) * self.reach[a] * self.reach[b]
         parts = sp.vstack([real(self.balance), imag(self.balance)], format="csr")
         demand = np.r_[self.demand.real, self.demand.imag]
-        return true_ranges(self.network, self.dispatch, largest, parts, demand, self._is_tied)
+        ranges = true_ranges(self.network, self.dispatch, largest, parts, demand, self._is_tied)
+        return with_oversteps(ranges, self.dispatch, self.limits)
 
     @property
     def _is_tied(self) -> Bools:
-        """Per variable of u: whether more than the balances, the ratings, its range and its cost depend on it."""
-        forms = [self.limits.matrix[kind_of(self.limits.keys) != Kind.SEGMENT]]
+        """Per variable of u: whether more than the balances, the ratings, its range and its costs depend on it."""
+        forms = [self.limits.matrix[~np.isin(kind_of(self.limits.keys), [Kind.SEGMENT, Kind.SOFT_LIMIT])]]
         for exact, _ in self.of_shape(Exact):
             forms += [exact.rows.matrix, *(factor for pair in exact.products for factor in pair)]
         columns = np.concatenate([form.indices for form in forms])

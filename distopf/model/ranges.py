@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from distopf.model.arrays import Bools, Floats, Ints, Kind, kind_of, picks, row_of
+from distopf.model.arrays import Bools, Floats, Ints, Kind, Limits, kind_of, picks, row_of
 from distopf.model.dispatch import Dispatch
 from distopf.model.network import Network, components
 
@@ -64,6 +64,22 @@ def _with_imbalances(ranges: Ranges, dispatch: Dispatch, lifted: int) -> Ranges:
     rows = np.flatnonzero(kind_of(side.keys) == Kind.RESPONSE)
     matrix = side.matrix[rows] @ picks(np.arange(lifted, len(ranges.lo)), len(ranges.lo))
     return _propagate(matrix, side.hi[rows], ranges, sides=(1, -1)) if len(rows) else ranges
+
+
+def with_oversteps(ranges: Ranges, dispatch: Dispatch, limits: Limits) -> Ranges:
+    """At an optimum a soft limit is overstepped by no more than its rows ask. Twice that covers a rating's polygon."""
+    own = len(ranges.lo) - len(dispatch.keys) + dispatch.of(Kind.OVERSTEP)
+    if not len(own := own[np.isinf(ranges.hi[own])]):
+        return ranges
+    rows = np.flatnonzero((kind_of(limits.keys) == Kind.SOFT_LIMIT) & np.isfinite(limits.hi))
+    sizes = ranges.size
+    sizes[own] = 0
+    matrix = abs(limits.matrix[rows])
+    matrix.eliminate_zeros()
+    terms = matrix[:, own].tocoo()
+    ranges.hi[own] = 0
+    np.maximum.at(ranges.hi, own[terms.col], 2 * (matrix @ sizes + abs(limits.hi[rows]))[terms.row])
+    return ranges
 
 
 def _tie_rates(net: Network) -> Floats:
@@ -137,7 +153,8 @@ def _limit_trades(ranges: Ranges, dispatch: Dispatch, balance: sp.csr_array, dem
 
 def _turning_size(dispatch: Dispatch, members: Ints, lo: Floats, hi: Floats) -> float:
     """A size past every finite limit, beyond which making more costs at least what taking more earns."""
-    size = max([1.0, *(abs(end) for end in (*lo, *hi) if np.isfinite(end))])
+    soft = dispatch.limits.hi[kind_of(dispatch.limits.keys) == Kind.SOFT_LIMIT]
+    size = max([1.0, *(abs(end) for end in (*lo, *hi, *soft) if np.isfinite(end))])
     while size < _FARTHEST:
         making = dispatch.marginal_costs(np.full(len(dispatch.keys), size))[members[np.isinf(hi)]]
         taking = dispatch.marginal_costs(np.full(len(dispatch.keys), -size))[members[np.isinf(lo)]]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from distopf.cases.case import Case, branch_extra
+from distopf.cases.checks import extensions_of
 from distopf.columns import Bus
 from distopf.model.arrays import Ints
 from distopf.model.lifted import Model, build_model
@@ -47,10 +48,10 @@ def build_study(
     flow_limit: str = "power",
     terms: tuple[object, ...] = (),
 ) -> Study:
-    """Buses are merged only where there are no terms."""
+    """Buses are merged only where there are no terms and no extensions."""
     limited = with_flow_limit(case, flow_limit)
     as_read = build_model(limited, objective, tighten, terms)
-    if not merge_below or terms:
+    if not merge_below or terms or extensions_of(case):
         return Study.of(case, as_read)
     merge = merge_buses(limited, merge_below)
     bounded = build_model(merge.case, objective, tighten)

@@ -7,10 +7,12 @@ from enum import IntEnum
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from distopf.cases.case import INPUT_COLUMNS, MODELLED_EXTRAS, Case, Table, branch_extra, bus_rows
 from distopf.cases.checks import in_service
 from distopf.cases.controls import RANGE_COLUMNS, RANGE_FIELD
+from distopf.cases.extension_fields import matrix_at
 from distopf.columns import Branch, Bus, DcLine, Gen
 from distopf.matlab.values import Cell
 from distopf.model.controls import CONTROLS
@@ -61,10 +63,11 @@ def solved_case_text(case: Case, result: Record, stem: str) -> str:
         tables[name][:, list(columns.values())] += shift
     beyond_matpower = [name for name in MODELLED_EXTRAS if branch_extra(case, name).any()]
     function = re.sub(r"[^A-Za-z0-9_]", "_", stem if _IDENTIFIER.match(stem) else f"case_{stem}")
+    loads = "The loads that grow" if "growth" in result.terms else "The loads"
     lines = [
         f"function mpc = {function}",
         f"% Solved by distopf {result.versions['distopf']}: {result.status}: {result.message.splitlines()[0]}.",
-        f"% The loads are {result.load_factor!r} times the source's, and cannot be over {result.load_factor_bound!r}."
+        f"% {loads} are {result.load_factor!r} times the source's, and cannot be over {result.load_factor_bound!r}."
         if result.command == "margin"
         else f"% Objective {result.objective!r}, certified lower bound {result.lower_bound!r}.",
         *["% PD and QD are what is left after shedding."] * bool(result.shed and result.shed["total"]),
@@ -80,7 +83,9 @@ def solved_case_text(case: Case, result: Record, stem: str) -> str:
             lines += ["", "%\t" + "\t".join(column.name for column in _COLUMNS[name])] if name in _COLUMNS else [""]
             lines += _assignments(f"mpc.{name}", table)
     for name, value in case.extra.items():
-        if name not in _STALE:
+        if name in ("A", "N", "H") and (matrix := matrix_at(case.extra, name)) is not None:
+            lines += ["", f"mpc.{name} = {_sparse_literal(matrix)};"]  # MATPOWER takes them in no other form
+        elif name not in _STALE:
             header = [f"%column_names% {' '.join(RANGE_COLUMNS)}"] * (name == RANGE_FIELD)  # as PowerModels needs it
             lines += ["", *header, *_assignments(f"mpc.{name}", value)]
     return "\n".join(
@@ -137,6 +142,14 @@ def _literal(value: Any, spread: bool) -> str:
     if not spread:
         return brackets[0] + "; ".join(map(", ".join, rows)) + brackets[1]
     return brackets[0] + "\n" + "".join("\t" + "\t".join(row) + ";\n" for row in rows) + brackets[1]
+
+
+def _sparse_literal(matrix: sp.csr_array) -> str:
+    terms = matrix.tocoo()
+    lists = (
+        f"[{' '.join(map(_number, own.astype(float).tolist()))}]" for own in (terms.row + 1, terms.col + 1, terms.data)
+    )
+    return f"sparse({', '.join(lists)}, {matrix.shape[0]}, {matrix.shape[1]})"
 
 
 def _number(value: float) -> str:

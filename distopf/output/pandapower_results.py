@@ -10,6 +10,7 @@ from distopf.cases.case import fingerprint
 from distopf.cases.loading import load_case
 from distopf.cases.pandapower.units import SIGNS
 from distopf.errors import InputError
+from distopf.output.pandapower_settings import apply_settings, fold_settings
 from distopf.records.record import Record
 
 _AGREEMENT = 1e-5  # per unit of voltage
@@ -26,6 +27,7 @@ def write_results(result: Record, net: Any) -> None:
     buses: dict[int, Any] = {row["id"]: row for row in result.bus}
     flow = copy.deepcopy(net)
     _dispatch(flow, result, case._origins, buses)
+    positions = apply_settings(flow, case, result)
     vm, va = (np.array([buses[index][key] for index in net.bus.index]) for key in ("vm", "va"))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -40,6 +42,7 @@ def write_results(result: Record, net: Any) -> None:
     if np.nanmax(abs(flow.res_bus.vm_pu.to_numpy() - vm)) > _AGREEMENT:
         raise InputError("pandapower's power flow finds other voltages at this dispatch; is the point unpolished?")
 
+    fold_settings(flow, net, case, result, positions)
     # A power flow shares a bus's output out among its sources in its own way.
     for row, (table, index) in zip(result.gen, case._origins["gen"], strict=True):
         if table in ("ext_grid", "gen") and row["in_service"]:

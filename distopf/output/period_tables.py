@@ -13,11 +13,11 @@ TITLES = ("periods", "dispatch", "storage", "earnings", "prices", "limits")
 def period_tables(result: Record) -> dict[str, Rows]:
     tables = (
         overview(result),
-        _by_period(result, dispatch),
+        by_period(result, dispatch),
         _storage(result),
         earnings(result),
         _prices(result),
-        _by_period(result, binding_limits),
+        by_period(result, binding_limits),
     )
     return dict(zip(TITLES, tables, strict=True))
 
@@ -26,7 +26,7 @@ def snapshot_of(result: Record, number: int) -> Record:
     """One period, from 1, in the shape of a result of `solve`."""
     period: Any = result.periods[number - 1]
     tables = {table: period[table] for table in ("bus", "gen", "branch", "dcline", "limits")}
-    return replace(result, periods=[], **tables)
+    return replace(result, periods=[], shed=None, **tables)
 
 
 def overview(result: Record) -> Rows:
@@ -42,6 +42,7 @@ def overview(result: Record) -> Rows:
             | {"generation_mw": generated, "storage_mw": -stored if period["storage"] else None}
             | figures
             | {"load_mw": generated - stored - (figures["losses_mw"] or 0)}
+            | ({"shed_mw": sum(bus["shed"] or 0 for bus in period["bus"])} if result.shed else {})
             | {"price_min": min(prices, default=None), "price_max": max(prices, default=None)}
         )
     return rows
@@ -63,7 +64,7 @@ def earnings(result: Record) -> Rows:
     ]
 
 
-def _by_period(result: Record, table: Callable[[Record], Rows]) -> Rows:
+def by_period(result: Record, table: Callable[[Record], Rows]) -> Rows:
     return [
         {"period": period["name"]} | row
         for number, period in enumerate(result.periods, 1)

@@ -18,6 +18,9 @@ LIMITS = {
     "pmax": ("most active power", "MW"),
     **dict.fromkeys(["qmin", "qminf", "qmint"], ("least reactive power", "MVAr")),
     **dict.fromkeys(["qmax", "qmaxf", "qmaxt"], ("most reactive power", "MVAr")),
+    "min": ("lower end", ""),
+    "max": ("upper end", ""),
+    "reserve": ("most reserve", "MW"),
     "capability": ("capability curve", ""),
     "power_factor": ("power factor", ""),
     "ramp_up": ("ramp up", "MW"),
@@ -106,6 +109,7 @@ def dispatch(result: Record) -> Rows:
     return [
         {"gen": row, "bus": gen["bus"], "name": buses[gen["bus"]].get("name"), "pg_mw": gen["pg"], "qg_mvar": gen["qg"]}
         | {"price_p": buses[gen["bus"]]["lam_p"], "price_q": buses[gen["bus"]]["lam_q"]}
+        | ({"reserve_mw": gen["reserve"]} if "reserve" in gen else {})
         | _names(own_name=gen)
         for row, gen in _live(result, "gen")
     ]
@@ -176,6 +180,8 @@ def key_figures(result: Record | None) -> dict[str, Any]:
     """For one row of a study. All but the load need a point."""
     figures: dict[str, Any] = dict.fromkeys(_KEY_FIGURES)
     figures["load_mw"] = result.case.get("load_mw") if result else None
+    if result and result.shed:
+        figures |= {"shed_mw": result.shed["total"], "least_shed_mw": result.shed["least"]}
     if result and result.has_point:
         voltages = [(bus["vm"], bus["id"]) for _, bus in _live(result, "bus")]
         flows = losses(result)

@@ -12,6 +12,8 @@ _HEADINGS = {
     "dispatch": "Dispatch",
     "losses": "Branch flows and losses",
     "limits": "Binding limits",
+    "settings": "Settings",
+    "shedding": "Load that is shed",
     "prices": "Voltages and prices",
     "outages": "Outages",
 }

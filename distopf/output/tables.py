@@ -17,7 +17,7 @@ from distopf.model.study import Study
 from distopf.proof.feasibility import OperatingPoint, branch_flows, loadings
 from distopf.proof.listed_limits import listed_limits
 from distopf.proof.multipliers import Certificate
-from distopf.proof.settings import added_columns
+from distopf.proof.settings import added_columns, as_rated
 from distopf.proof.stored import NUMBER_COLUMNS, arriving, repeated_columns
 from distopf.records.rows import LimitRow
 
@@ -67,7 +67,7 @@ class PointTables:
         found = {"pf": into_from.real, "qf": into_from.imag, "pt": into_to.real, "qt": into_to.imag}
         found |= zip(("mu_sf", "mu_st"), self.prices.flow.reshape(2, -1) / self.base, strict=True)
         found |= _sides(np.deg2rad(self.prices.angle), "mu_angmin", "mu_angmax")
-        found["loading"] = loadings(net, self.model.dispatch, self.point)
+        found["loading"] = loadings(as_rated(self.model), self.model.dispatch, self.point)
         columns = self._spread("branch", found, net.branch_rows)
         merged_away = np.setdiff1d(self.study.as_read.network.branch_rows, net.branch_rows)
         for column in columns.values():

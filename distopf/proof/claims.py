@@ -36,6 +36,7 @@ def verify_result(case: Case, result: Record, asked: Mapping[str, float]) -> Ver
 def _has_strays(result: Record) -> bool:
     """Whether it says what only another command can."""
     only_from = {
+        "margin": "growth" in result.terms,
         "schedule": result.periods,
         "secure": result.outages or result.security or result.cost_of_security or result.status == "partial",
     }

@@ -9,6 +9,7 @@ from distopf.model.families.catalogue import FAMILIES
 from distopf.model.families.ramps import RampRates
 from distopf.model.lifted import Model
 from distopf.proof.control_checks import plain_excesses, setting_excesses, shed_excesses, user_limit_excesses
+from distopf.proof.extension_checks import interface_excesses, overstep_excesses, reserve_excesses, user_row_excesses
 from distopf.proof.feasibility import OperatingPoint, branch_angles, branch_flows, outside, power_surplus
 from distopf.proof.response_checks import stack_excesses
 from distopf.proof.store_checks import store_excesses
@@ -91,6 +92,10 @@ CHECKS: dict[str, FamilyCheck] = {
     "shedding": shed_excesses,
     "control settings": setting_excesses,
     "free transformers": plain_excesses,
+    "reserves": reserve_excesses,
+    "interface limits": interface_excesses,
+    "user constraints": user_row_excesses,
+    "soft limits": overstep_excesses,
     "response to outages": stack_excesses,
 }
 NEEDS_NO_CHECK = {

@@ -1,12 +1,14 @@
 """The user's own limits as a result lists them, each with its value at the point."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from distopf.model.arrays import Floats, row_of
+from distopf.model.arrays import Floats, Limits, row_of
+from distopf.model.dispatch import Variables
 from distopf.model.lifted import Model
+from distopf.model.meaning import Meaning
 from distopf.model.shapes import Exact, Linear, OnDispatch
 from distopf.proof.feasibility import OperatingPoint
 from distopf.proof.verification import Check
@@ -18,32 +20,34 @@ _AGREEMENT = 1e-6  # in the limit's own unit, and relative: a flow has been thro
 def listed_limits(model: Model, point: OperatingPoint, multipliers: Floats | None = None) -> list[list[LimitRow]]:
     """For each copy of the grid. A price is what one more unit of room is worth in an hour."""
     grid = model.grid
-    net = model.network
     listed: list[list[LimitRow]] = [[] for _ in grid.copies]
-    for linear, rows in (*model.of_shape(Linear), *model.of_shape(Exact)):
-        meaning = linear.meaning
-        if not (meaning and meaning.is_listed and meaning.things and meaning.scale):
-            continue
-        across = point.voltages[net.f] * point.voltages[net.t].conj()
-        y = np.r_[point.vm**2, across.real, across.imag, point.u, point.vm, point.va]
-        values = linear.rows.matrix @ (point.u if isinstance(linear, OnDispatch) else y[: linear.rows.matrix.shape[1]])
-        for i, row in enumerate(row_of(linear.rows.keys).tolist()):
+    for meaning, limited, values, prices in _listed_groups(model, point, multipliers):
+        assert meaning.things and meaning.scale
+        for i, row in enumerate(row_of(limited.keys).tolist()):
             copy, own = divmod(row, len(meaning.things))
             constant = 0.0 if meaning.constants is None else meaning.constants[row]
-            is_priced = multipliers is not None and grid.weights[copy] > 0
-            price = (
-                abs(multipliers[rows[i]]) / grid.weights[copy] if multipliers is not None and is_priced else math.nan
-            )
-            listed[copy].append(
-                {
-                    "name": meaning.things[own].name or f"{meaning.element} {own + 1}",
-                    "value": _finite((values[i] + constant) * meaning.scale),
-                    "min": _finite((linear.rows.lo[i] + constant) * meaning.scale),
-                    "max": _finite((linear.rows.hi[i] + constant) * meaning.scale),
-                    "price": _finite(price / meaning.scale),
-                }
-            )
+            value, lo, hi = (_finite((side[i] + constant) * meaning.scale) for side in (values, limited.lo, limited.hi))
+            name = meaning.things[own].name or f"{meaning.element} {own + 1}"
+            price = _finite(prices[i] / (grid.weights[copy] or math.nan) / meaning.scale)
+            listed[copy].append({"name": name, "value": value, "min": lo, "max": hi, "price": price})
     return listed
+
+
+def _listed_groups(
+    model: Model, point: OperatingPoint, multipliers: Floats | None
+) -> Iterator[tuple[Meaning, Limits | Variables, Floats, Floats]]:
+    """Rows, then variables, each with its values and its prices in per unit."""
+    net = model.network
+    across = point.voltages[net.f] * point.voltages[net.t].conj()
+    y = np.r_[point.vm**2, across.real, across.imag, point.u, point.vm, point.va]
+    for _, own, rows in model.stated:
+        if isinstance(own, Linear | Exact) and own.meaning and own.meaning.is_listed:
+            values = own.rows.matrix @ (point.u if isinstance(own, OnDispatch) else y[: own.rows.matrix.shape[1]])
+            yield own.meaning, own.rows, values, values * np.nan if multipliers is None else abs(multipliers[rows])
+    for variables in model.variables:
+        if variables.meaning and variables.meaning.is_listed:
+            values = point.u[model.dispatch.find(variables.keys)]
+            yield variables.meaning, variables, values, values * np.nan
 
 
 def check_listed_limits(model: Model, point: OperatingPoint, stated: Sequence[LimitRow]) -> Check | None:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from distopf.cases.case import Case
 from distopf.cases.checks import LARGEST, check_case
 from distopf.model.lifted import build_model
-from distopf.model.margin import factor_bound, margin_model
+from distopf.model.margin import factor_bound, margin_model, with_growth, with_units_held
 from distopf.model.study import Study, with_flow_limit
 from distopf.options import Options
 from distopf.proof.audit import Audit
@@ -74,21 +74,24 @@ class MarginAudit(Audit):
 
     def conclusion(self) -> str:
         result = self.result
+        loads = "those buses' loads" if "growth" in result.terms else "its loads"
         if result.status == "infeasible":
-            return f"{self.name} has no operating point at any factor on all its loads, from 0 up."
+            return f"{self.name} has no operating point at any factor on all {loads}, from 0 up."
         parts = []
         if result.load_factor is not None:
             tolerance = f"{Options.feasibility_tol:g} p.u."
             parts.append(
                 f"the listed point meets its AC equations and limits to {tolerance} "
-                f"at {result.load_factor:.9g} times its loads"
+                f"at {result.load_factor:.9g} times {loads}"
             )
         if result.load_factor_bound is not None:
-            parts.append(f"it has no operating point at more than {result.load_factor_bound:.9g} times its loads")
+            parts.append(f"it has no operating point at more than {result.load_factor_bound:.9g} times {loads}")
         return f"for {self.name}, {', and '.join(parts)}."
 
     def _point_at(self, factor: float) -> Iterator[Check]:
-        case = with_flow_limit(self.case.scale_loads(factor), self.options.flow_limit)
+        case = with_flow_limit(
+            with_units_held(with_growth(self.case, factor, self.added), self.added), self.options.flow_limit
+        )
         check_case(case)
         result = self.result
         options = replace(self.options, polish=True)
@@ -122,7 +125,7 @@ class MarginAudit(Audit):
         if result.status in ("stopped", "failed"):
             return Check("message", claims_nothing(result.message), "it must claim nothing")
         earned = margin_status(result.load_factor, result.load_factor_bound, delta)
-        holds = result.status == earned and result.message == margin_message(result.status, delta)
+        holds = result.status == earned and result.message == margin_message(result.status, delta, result.terms)
         return Check("status", holds, f"the figures earn '{earned}', with its own message")
 
     def _has_stray_figures(self) -> bool:

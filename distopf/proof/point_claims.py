@@ -12,7 +12,7 @@ from distopf.options import Options
 from distopf.proof.family_checks import violations
 from distopf.proof.feasibility import OperatingPoint, branch_flows, loadings
 from distopf.proof.listed_limits import check_listed_limits
-from distopf.proof.settings import ADDED_COLUMNS, check_added_columns
+from distopf.proof.settings import ADDED_COLUMNS, as_rated, check_added_columns
 from distopf.proof.stored import (
     SOLUTION_COLUMNS,
     Columns,
@@ -106,7 +106,7 @@ def check_listing(
     error = abs(np.concatenate(errors)).max(initial=0.0)
     if any("loading" in row for row in tables["branch"]):
         expected = np.zeros(len(is_listed))
-        expected[net.branch_rows] = loadings(net, dispatch, point)
+        expected[net.branch_rows] = loadings(as_rated(model), dispatch, point)
         expected[np.isnan(columns["branch", "pf"])] = np.nan
         stated_loadings = np.array([row["loading"] for row in tables["branch"]], float)
         holds = np.allclose(stated_loadings, expected[is_listed], rtol=1e-6, atol=1e-3, equal_nan=True)

@@ -13,6 +13,7 @@ from distopf.model.controls import CONTROLS, Controls, setting_unit, stored_sett
 from distopf.model.families.shedding import ShedPrice
 from distopf.model.families.user_limits import LimitList
 from distopf.model.lifted import Model
+from distopf.model.network import Network
 from distopf.proof.verification import Check
 
 ADDED_COLUMNS = (("branch", "tap"), ("branch", "shift"), ("bus", "shunt"), ("bus", "shed"), ("gen", "reserve"))
@@ -58,6 +59,12 @@ def with_settings(case: Case, model: Model, u: Floats, copy: int = 0) -> Case:
         settings = settings_at(model, u, control, copy)
         getattr(changed, table)[rows, column] = settings[rows]
     return changed
+
+
+def as_rated(model: Model) -> Network:
+    """The network with the user's own ratings, where soft ones have given way to hard ones. Loadings go by these."""
+    grid = model.grid
+    return replace(grid, objective="none").network if grid.soft_limits else model.network
 
 
 def _powers(model: Model, u: Floats, table: str, kind: Kind) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 
 from distopf.cases.case import Case
 from distopf.cases.checks import in_service
+from distopf.cases.extension_fields import field_at, vector_at
 from distopf.columns import Branch, Bus, DcLine, Gen
 from distopf.model.arrays import Floats, Ints, Kind
 from distopf.model.controls import CONTROLS, setting_unit, stored_settings
@@ -36,6 +37,8 @@ _DISPATCH = {
     Kind.SHED: ("bus", "shed"), Kind.RESERVE: ("gen", "reserve"),
 }  # fmt: skip
 
+USER_VARIABLE = "mpc.z("  # how the names of their rows begin, among a result's limits
+
 Columns = Mapping[tuple[str, str], Floats]
 
 
@@ -56,7 +59,9 @@ def columns_of_result(tables: Mapping[str, Any]) -> Columns:
     """The columns of the solution, by table and key. A null is NaN."""
     wanted = {(name, key) for name, keys in SOLUTION_COLUMNS.items() for key in keys} | set(_DISPATCH.values())
     wanted |= {(table, control) for control, (table, *_) in CONTROLS.items()}
-    return {(name, key): np.array([row.get(key) for row in tables.get(name, ())], float) for name, key in wanted}
+    columns = {(name, key): np.array([row.get(key) for row in tables.get(name, ())], float) for name, key in wanted}
+    user_variables = [row["value"] for row in tables.get("limits", ()) if row["name"].startswith(USER_VARIABLE)]
+    return columns | {("limits", "z"): np.array(user_variables, float)}
 
 
 def columns_of_case(case: Case) -> Columns:
@@ -66,7 +71,21 @@ def columns_of_case(case: Case) -> Columns:
         (name, key): padded[name][:, column] for name, keys in SOLUTION_COLUMNS.items() for key, column in keys.items()
     }
     columns |= {(table, control): stored_settings(case, control) for control, (table, *_) in CONTROLS.items()}
-    return columns | {("bus", "shed"): np.zeros(len(case.bus))}
+    held = _stored(case, "reserves.R")
+    return columns | {
+        ("bus", "shed"): np.zeros(len(case.bus)),
+        ("gen", "reserve"): held if len(held) == len(case.gen) else np.zeros(len(case.gen)),
+        ("limits", "z"): _stored(case, "var.val.z" if field_at(case.extra, "var.val.z") is not None else "z0"),
+    }
+
+
+def _stored(case: Case, path: str) -> Floats:
+    """Nothing, unless the field is a list of numbers."""
+    try:
+        values = vector_at(case.extra, path)
+    except ValueError:
+        values = None
+    return np.zeros(0) if values is None else values
 
 
 def arriving(case: Case, sent: Floats) -> Floats:
@@ -85,6 +104,8 @@ def point_from(model: Model, columns: Columns) -> OperatingPoint:
             u[own] = columns[source][dispatch.rows(kind)] / net.base
     for control, (table, _, kind) in CONTROLS.items():
         u[dispatch.of(kind)] = columns[table, control][dispatch.rows(kind)] / setting_unit(control, net.base)
+    if len(own := dispatch.of(Kind.USER_VARIABLE)) == len(columns["limits", "z"]):
+        u[own] = columns["limits", "z"]
     degrees = np.fmod(columns["bus", "va"][net.bus_rows], 360)  # exact, where the radians of many turns are not
     point = completed(model, OperatingPoint(columns["bus", "vm"][net.bus_rows], np.deg2rad(degrees), u))
     # Voltages do not fix the flow through a zero impedance, so that alone is taken from the branch table.

@@ -1,6 +1,7 @@
 """The words for what a run has shown. The solver takes its message from here, and `verify` holds it to that."""
 
 import re
+from collections.abc import Collection
 
 from distopf.options import Options
 from distopf.proof.gap import HAIR
@@ -55,10 +56,15 @@ def margin_status(factor: float | None, ceiling: float | None, delta: float) -> 
     return "solved" if gap is not None and gap <= delta else "feasible"
 
 
-def margin_message(status: str, delta: float) -> str:
+def growing_loads(terms: Collection[str]) -> str:
+    return "the chosen loads" if "growth" in terms else "all loads"
+
+
+def margin_message(status: str, delta: float, terms: Collection[str] = ()) -> str:
+    loads = growing_loads(terms)
     return {
-        "solved": f"the largest factor on all loads is known to within {100 * delta:g}%",
-        "feasible": f"the largest factor on all loads lies in a bracket that is wider than {100 * delta:g}%",
-        "bound_only": "a certificate bounds the factor on all loads, but no operating point was found",
-        "infeasible": "a certificate proves that no factor on all loads, from 0 up, has an operating point",
+        "solved": f"the largest factor on {loads} is known to within {100 * delta:g}%",
+        "feasible": f"the largest factor on {loads} lies in a bracket that is wider than {100 * delta:g}%",
+        "bound_only": f"a certificate bounds the factor on {loads}, but no operating point was found",
+        "infeasible": f"a certificate proves that no factor on {loads}, from 0 up, has an operating point",
     }[status]

@@ -75,7 +75,10 @@ def _rolled_path(earlier: Earlier, source: Ints, periods: int, relaxation: Relax
     of_stores = source.clip(min(1, periods - 1), max(periods - 2, 0))
     of_stores[[0, -1]] = 0, periods - 1
     names = relaxation.names
-    moved = {part: _moved(getattr(names, part), source, of_stores, relaxation) for part in ("variables", "equalities", "blocks")}
+    moved = {
+        part: _moved(getattr(names, part), source, of_stores, relaxation)
+        for part in ("variables", "equalities", "blocks")
+    }
     return carried_path(earlier, replace(relaxation, names=replace(names, **moved)))
 
 

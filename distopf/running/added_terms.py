@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from distopf.cases.case import Case
+from distopf.cases.checks import extensions_of
 from distopf.options import Options
 from distopf.terms.controls import read_controls
 from distopf.terms.limits import read_limits
@@ -20,7 +21,7 @@ def with_terms(options: Options, case: Case, note: Callable[[str], None], encodi
     if options.shed is not None:
         terms["shed"] = options.shed
     options = replace(options, free=(), controls=None, limits=None, shed=None, terms=terms)
-    if options.merge_below and terms:
-        note("--merge-below is not used: controls, limits and shedding are for the network as read")
+    if options.merge_below and (terms or extensions_of(case)):
+        note("--merge-below is not used: controls, limits, shedding and extensions are for the network as read")
         options = replace(options, merge_below=0.0)
     return options

@@ -113,5 +113,7 @@ class VerifyOptions(Tolerances, TermOptions, HorizonOptions, SecurityOptions, to
     """With the files and options of a study, to check that the result's terms are those."""
 
     profile: Any
+    grow: Any
+    transfer: Any
     only: Any
     results: PathLike | None

@@ -145,7 +145,7 @@ def check_request(command: str, options: Options, *inputs: Any) -> None:
         table
         for path in options.out
         if str(path).lower().endswith(".csv")
-        for table in csv_paths(path, command).values()
+        for table in csv_paths(path, command, options.term_names).values()
     ]
     for path in (*paths, *tables):
         check_writable(path)

@@ -19,8 +19,10 @@ from distopf.running.added_terms import with_terms
 from distopf.running.keywords import TermOptions
 from distopf.studies.horizons import HorizonSources
 from distopf.studies.secure import SecuritySources
+from distopf.terms.growth import read_growth
 
 _TAKEN = {
+    "margin": {"grow", "transfer"},
     "schedule": {own.name for own in fields(HorizonSources)},
     "secure": {"results", *(own.name for own in fields(SecuritySources))},
 }
@@ -35,10 +37,12 @@ def check_given_terms(case: Case, result: Record, given: Mapping[str, Any]) -> C
         return Check("terms", False, f"a result from {result.command} has no {', '.join(foreign)}")
     if "results" in given and not (states := _check_states(case, result, given["results"])).holds:
         return states
-    expected = (_of_schedule if result.command == "schedule" else _of_secure)(case, given) if given else {}
+    expected = _READERS[result.command](case, given) if given else {}
     if added or expected.keys() & {"profile", "outages"}:  # they are the whole study's: one left out was not given
         read = with_terms(make_options(added), case, lambda _: None).terms
-        expected |= {name: read.get(name) for name in ADDED_TERMS if name in read or name in result.terms}
+        expected |= {
+            name: read.get(name) for name in ADDED_TERMS if name != "growth" and name in {*read, *result.terms}
+        }
     if not expected:
         return Check("terms", True, "the states in the folder hold" if "results" in given else "none were given")
     if differing := [name for name, terms in expected.items() if terms != result.terms.get(name)]:
@@ -61,6 +65,13 @@ def _of_secure(case: Case, given: Mapping[str, Any]) -> dict[str, Any]:
     """With any of its options, they are the whole study's: one that is left out has its default."""
     options = {name: value for name, value in given.items() if name != "results"}
     return SecuritySources(**options).security(case).to_json() if options.keys() - {"encoding"} else {}
+
+
+def _of_margin(case: Case, given: Mapping[str, Any]) -> dict[str, Any]:
+    return {"growth": read_growth(case, given.get("grow"), given.get("transfer"))}
+
+
+_READERS = {"schedule": _of_schedule, "secure": _of_secure, "margin": _of_margin}
 
 
 def _check_states(case: Case, result: Record, folder: Any) -> Check:

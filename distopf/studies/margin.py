@@ -1,4 +1,4 @@
-"""How far all loads can grow together: a verified point from below, and a certificate from above."""
+"""How far all loads, or some, can grow together: a verified point from below, and a certificate from above."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -10,7 +10,7 @@ from distopf.engine.monitor import Monitor
 from distopf.errors import InputError
 from distopf.model.added_terms import added_terms
 from distopf.model.doubts import surprises
-from distopf.model.margin import factor_at, factor_bound, margin_model
+from distopf.model.margin import factor_at, factor_bound, margin_model, with_growth
 from distopf.model.study import Study, with_flow_limit
 from distopf.options import Options
 from distopf.output.result import Result
@@ -18,6 +18,7 @@ from distopf.proof.verdict import margin_gap, margin_message, margin_status
 from distopf.running.assembly import assemble
 from distopf.running.findings import Findings
 from distopf.running.runner import run_command, with_engine
+from distopf.terms.growth import read_growth
 
 if TYPE_CHECKING:  # these load the solver
     from distopf.engine.backends import Engine
@@ -34,14 +35,16 @@ class _Bracket:
     stages: list[dict[str, Any]] = field(default_factory=list)  # the certificates, each with its range of factors
 
 
-def find_margin(source: Any, options: Options) -> Result:
+def find_margin(source: Any, options: Options, grow: Any = None, transfer: Any = None) -> Result:
     for name in _NOT_TAKEN:
         if getattr(options, name) != getattr(Options, name):
             raise InputError(f"{name} is not an option of margin")
-    return run_command("margin", source, options, _margin)
+    return run_command("margin", source, options, partial(_margin, grow, transfer))
 
 
-def _margin(case: Case, options: Options, monitor: Monitor) -> Result:
+def _margin(grow: Any, transfer: Any, case: Case, options: Options, monitor: Monitor) -> Result:
+    if growth := read_growth(case, grow, transfer):
+        options = replace(options, terms={**options.terms, "growth": growth})
     if "shed" in options.terms:
         monitor.note("--shed is not used: a margin is the load that can be served whole")
         options = replace(options, terms={name: own for name, own in options.terms.items() if name != "shed"})
@@ -101,7 +104,7 @@ def _result(options: Options, monitor: Monitor, case: Case, bracket: _Bracket) -
     if result.status in ("solved", "feasible"):
         result.status = margin_status(factor, ceiling, options.delta) or "feasible"
     if result.status not in ("stopped", "failed"):
-        result.message = margin_message(result.status, options.delta)
+        result.message = margin_message(result.status, options.delta, options.terms)
     return replace(
         result,
         lower_bound=None,
@@ -110,5 +113,5 @@ def _result(options: Options, monitor: Monitor, case: Case, bracket: _Bracket) -
         load_factor=factor,
         load_factor_bound=ceiling,
         certificate={"stages": bracket.stages} if bracket.stages else None,
-        _case=case.scale_loads(factor) if factor is not None else case,
+        _case=with_growth(case, factor, found.study.as_read.grid.terms) if factor is not None else case,
     )

@@ -42,6 +42,18 @@ def add_tap_ranges(net: Any, tables: Tables, transformer: Entry, winding: str, p
             tables.add_control(place, control, values=values[np.r_[True, np.diff(values) > _SAME]].tolist())
 
 
+def tap_position(net: Any, table: str, index: int, ratio: float, turn: float) -> float:
+    """The one that multiplies the stored TAP by `ratio` and adds `turn` degrees to SHIFT, or NaN."""
+    (transformer,) = elements({table: net[table].loc[[index]]}, table)
+    moves = _moves(net, transformer, "tap")
+    factor, angle = moves.pop(math.inf, (math.nan, math.nan))
+    direction = 1 if transformer.text("tap_side") == "hv" else -1
+    for position, (own_factor, own_angle) in moves.items():
+        if abs((own_factor / factor) ** direction - ratio) + abs(direction * (own_angle - angle) - turn) < 10 * _SAME:
+            return position
+    return math.nan
+
+
 def add_shunts(net: Any, tables: Tables) -> None:
     """The converter has summed them into GS and BS. One at step 1 of 1, as pandapower makes it, is taken as fixed."""
     for shunt in elements(net, "shunt"):

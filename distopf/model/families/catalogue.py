@@ -5,10 +5,13 @@ from distopf.model.families import (
     costs,
     dc_links,
     generators,
+    interfaces,
     load_growth,
     network_limits,
     operating_charts,
+    oversteps,
     ramps,
+    reserves,
     response,
     settings,
     shedding,
@@ -17,6 +20,7 @@ from distopf.model.families import (
     ties,
     transformers,
     user_limits,
+    user_rows,
 )
 from distopf.model.families.family import Family
 
@@ -40,4 +44,8 @@ FAMILIES: list[type[Family]] = [
     settings.Settings,
     transformers.Transformers,
     shunts.Shunts,
+    reserves.ZonalReserves,
+    interfaces.InterfaceLimits,
+    user_rows.UserConstraints,
+    oversteps.Oversteps,
 ]

@@ -1,14 +1,16 @@
 """A margin's one variable: the load that is added, in per unit. The cost is minus the whole load."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
+from distopf.cases.case import Case
+from distopf.columns import Gen
 from distopf.errors import InputError
-from distopf.model.arrays import Complexes, Kind, keys
+from distopf.model.arrays import Bools, Complexes, Floats, Kind, keys
 from distopf.model.dispatch import Cost, Variables
 from distopf.model.families.family import Family
 from distopf.model.forms import Forms
@@ -16,10 +18,24 @@ from distopf.model.forms import Forms
 
 @dataclass(frozen=True)
 class Growth:
-    """The range of the factor on all loads."""
+    """The range of the factor on the loads."""
 
     least: float = 0.0
     most: float = np.inf
+
+
+@dataclass(frozen=True)
+class Direction:
+    """Only some loads grow, and some units are held."""
+
+    grows: Bools  # for each bus row
+    held: Floats  # MW for each gen row, or NaN
+
+    def holding(self, case: Case) -> Case:
+        gen = case.gen.copy()
+        rows = np.flatnonzero(~np.isnan(self.held))
+        gen[rows, Gen.PMIN] = gen[rows, Gen.PMAX] = self.held[rows]
+        return replace(case, gen=gen)
 
 
 class LoadGrowth(Family):
@@ -46,7 +62,10 @@ class LoadGrowth(Family):
     @cached_property
     def _loads(self) -> Complexes:
         """Fixed generation and stores, which the case may count in PD, do not grow."""
-        return self.grid.loads
+        grid = self.grid
+        if direction := grid.term(Direction):
+            return grid.loads * grid.padded("bus", 1.0 * direction.grows, 0.0)[grid.network.bus_rows]
+        return grid.loads
 
     @property
     def _total(self) -> float:
