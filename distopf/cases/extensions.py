@@ -138,7 +138,7 @@ def _linear_cost(case: Case, costs: sp.csr_array | None, width: int) -> tuple[Ta
     if shapes is not None and shapes.shape != (len(weights), 4):
         raise ValueError("fparm needs 4 numbers for each row of N")
     degree, centre, dead_zone, scale = (
-        [[1, 0, 0, 1]] * np.ones((len(weights), 1)) if shapes is None else shapes.toarray()
+        np.tile([1.0, 0, 0, 1], (len(weights), 1)) if shapes is None else shapes.toarray()
     ).T
     if (degree != 1).any() or dead_zone.any():
         raise ValueError("user costs that are quadratic or have a dead zone, in fparm, cannot be modelled")

@@ -121,7 +121,7 @@ def _default_cost(case: Case) -> float:
         count = int(row[Cost.NCOST])
         numbers = row[Cost.NCOST + 1 :]
         if gen[Gen.GEN_STATUS] > 0 and count > 1 and row[Cost.MODEL] == 2:
-            slopes.append(np.polyval(np.trim_zeros(np.polyder(numbers[:count]), "f"), min(gen[Gen.PMAX], 1e10)))
+            slopes.append(float(np.polyval(np.polyder(numbers[:count]), min(gen[Gen.PMAX], 1e10))))
         elif gen[Gen.GEN_STATUS] > 0 and count > 1:
             mw, money = numbers[: 2 * count].reshape(count, 2).T
             segment = np.searchsorted(mw[1:-1], gen[Gen.PMAX], side="right")

@@ -10,6 +10,7 @@ from distopf.cases.extensions import Interfaces, UserRows
 from distopf.cases.soft_limits import SoftLimits
 from distopf.columns import REF, Branch, Bus, Gen
 from distopf.model.arrays import Kind
+from distopf.model.controls import Controls
 from distopf.model.families.operating_charts import looks_like_load
 from distopf.model.lifted import Model
 from distopf.wording import some_of
@@ -17,7 +18,10 @@ from distopf.wording import some_of
 
 def surprises(case: Case, model: Model) -> Iterator[str]:
     """Where the answer rests on a reading that the user should hear of."""
-    yield from case._doubts
+    controls = model.grid.term(Controls)
+    for doubt in case._doubts:
+        is_about_controls = controls and controls.ranges and "their stored" in doubt
+        yield f"but for the controls that are free, {doubt}" if is_about_controls else doubt
     yield from unbounded(model)
     yield from _of_extensions(model)
     net = model.network

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from distopf.columns import DcLine
-from distopf.model.arrays import Floats, Kind, kind_of
+from distopf.model.arrays import Floats, Ints, Kind, kind_of
 from distopf.model.controls import CONTROLS, Controls, setting_unit, without_controls
 from distopf.model.families.shedding import ShedPrice
 from distopf.model.families.user_limits import LimitList
@@ -93,10 +93,7 @@ def _quantities(model: Model, point: OperatingPoint) -> dict[tuple[str, str], Fl
     links, sent = found["dcline", "pf"]
     lost = case.dcline[links, DcLine.LOSS0] / net.base + case.dcline[links, DcLine.LOSS1] * sent
     found["dcline", "pt"] = links, sent - lost
-    return {
-        name: np.bincount(rows, net.base * values, len(getattr(case, name[0]))).reshape(len(model.grid.copies), -1)
-        for name, (rows, values) in found.items()
-    }
+    return {name: by_copy(model, name[0], rows, net.base * values) for name, (rows, values) in found.items()}
 
 
 def shed_excesses(model: Model, point: OperatingPoint) -> Floats:
@@ -112,3 +109,10 @@ def shed_excesses(model: Model, point: OperatingPoint) -> Floats:
     share = np.divide(by_copy[0], loads[0], out=np.zeros(loads.shape[1]), where=loads[0] > 0)
     unpaid = abs(by_copy - share * loads)[grid.weights == 0]
     return np.r_[np.where(shed < 0, np.inf, shed - loads.ravel()), unpaid.ravel()]
+
+
+def by_copy(model: Model, table: str, rows: Ints, values: Floats) -> Floats:
+    """With a line for each copy, and 0 for what is out of service."""
+    spread = np.zeros((len(model.grid.copies), model.grid.rows_per_copy(table)))
+    spread.flat[rows] = values
+    return spread

@@ -6,8 +6,9 @@ from distopf.cases.checks import in_service
 from distopf.cases.extensions import Interfaces, Reserves, UserRows
 from distopf.cases.soft_limits import PLACES
 from distopf.columns import Branch, Gen
-from distopf.model.arrays import Floats, Ints, Kind, keys
+from distopf.model.arrays import Floats, Kind, keys
 from distopf.model.lifted import Model
+from distopf.proof.control_checks import by_copy
 from distopf.proof.feasibility import OperatingPoint, branch_angles, branch_flows, outside
 
 _NOTHING = np.zeros(0)
@@ -35,7 +36,7 @@ def interface_excesses(model: Model, point: OperatingPoint) -> Floats:
     net = model.network
     reactance, tap, shift = grid.case.branch[net.branch_rows][:, [Branch.BR_X, Branch.TAP, Branch.SHIFT]].T
     through = (branch_angles(net, point) - np.deg2rad(shift)) / (reactance * np.where(tap == 0, 1, tap))
-    flows = _by_copy(model, "branch", net.branch_rows, through)[grid.is_planned]
+    flows = by_copy(model, "branch", net.branch_rows, through)[grid.is_planned]
     totals = [flows[:, np.abs(own.branches) - 1] @ np.sign(own.branches) for own in interfaces.listed]
     listed = zip(interfaces.listed, totals, strict=True)
     return np.concatenate([outside(total, own.min / net.base, own.max / net.base) for own, total in listed])
@@ -46,7 +47,7 @@ def user_row_excesses(model: Model, point: OperatingPoint) -> Floats:
     grid = model.grid
     if not (user := grid.term(UserRows)) or not grid.is_planned.any():
         return _NOTHING
-    voltages = [_by_copy(model, "bus", model.network.bus_rows, own)[:, : user.buses] for own in (point.va, point.vm)]
+    voltages = [by_copy(model, "bus", model.network.bus_rows, own)[:, : user.buses] for own in (point.va, point.vm)]
     planned = np.hstack([*voltages, *(_of_gens(model, point, kind) for kind in (Kind.PG, Kind.QG))])[grid.is_planned]
     z = point.u[model.dispatch.of(Kind.USER_VARIABLE)].reshape(len(planned), len(user.z_lo))
     scale = abs(user.matrix).max(1).toarray().ravel() if len(user.lo) else _NOTHING
@@ -60,16 +61,16 @@ def overstep_excesses(model: Model, point: OperatingPoint) -> Floats:
     if not grid.soft_limits:
         return _NOTHING
     net = model.network
-    angles = point.va[net.f] - point.va[net.t]
+    angles = branch_angles(net, point)
     quantities = {
-        "V": (_by_copy(model, "bus", net.bus_rows, point.vm), 1.0),
+        "V": (by_copy(model, "bus", net.bus_rows, point.vm), 1.0),
         "P": (_of_gens(model, point, Kind.PG), net.base),
         "Q": (_of_gens(model, point, Kind.QG), net.base),
         "R": (
-            _by_copy(model, "branch", net.branch_rows, np.abs(branch_flows(net, model.dispatch, point)).max(0)),
+            by_copy(model, "branch", net.branch_rows, np.abs(branch_flows(net, model.dispatch, point)).max(0)),
             net.base,
         ),
-        "A": (_by_copy(model, "branch", net.branch_rows, angles), 180 / np.pi),
+        "A": (by_copy(model, "branch", net.branch_rows, angles), 180 / np.pi),
     }
     found = [_NOTHING]
     for copy in np.flatnonzero(grid.is_planned).tolist():
@@ -85,11 +86,4 @@ def overstep_excesses(model: Model, point: OperatingPoint) -> Floats:
 
 
 def _of_gens(model: Model, point: OperatingPoint, kind: Kind) -> Floats:
-    return _by_copy(model, "gen", model.dispatch.rows(kind), point.u[model.dispatch.of(kind)])
-
-
-def _by_copy(model: Model, table: str, rows: Ints, values: Floats) -> Floats:
-    """With a line for each copy, and 0 for what is out of service."""
-    spread = np.zeros((len(model.grid.copies), model.grid.rows_per_copy(table)))
-    spread.flat[rows] = values
-    return spread
+    return by_copy(model, "gen", model.dispatch.rows(kind), point.u[model.dispatch.of(kind)])

@@ -40,6 +40,7 @@ _LEVEL_ITERATIONS = 12  # this many have changed the cost by less than
 _LEVEL_COST = 1e-6  # this share.
 _MOST_FIXINGS = 30  # each takes half of the steps that are left, unless that fails
 _FEASIBLE = 1e-6
+_INSIDE = 2e-10  # twice the bound_relax_factor
 _CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
 _QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
 _QUIET["inputs_check"] = False  # it prints a warning if the fixed variables leave more equalities than free ones
@@ -132,6 +133,11 @@ class Polisher:
         for magnitudes, _ in self.model.of_shape(Magnitudes):
             np.maximum.at(lo, net.node, magnitudes.lo / abs(net.ratio))
             np.minimum.at(hi, net.node, magnitudes.hi / abs(net.ratio))
+        # Ipopt may end just outside its box, and a setting is reported as it is.
+        is_setting = np.isin(kind_of(dispatch.keys), [Kind.TAP, Kind.SHIFT, Kind.SHUNT])
+        own = 2 * net.nodes + np.flatnonzero(is_setting & (dispatch.hi - dispatch.lo > _FEASIBLE))
+        lo[own] += _INSIDE * abs(lo[own]).clip(1)
+        hi[own] -= _INSIDE * abs(hi[own]).clip(1)
         fixed = net.nodes + net.node[net.references]
         lo[fixed] = hi[fixed] = net.reference_angles - self.turn[net.references]
         return np.minimum(lo, hi), hi

@@ -64,7 +64,7 @@ class LoadGrowth(Family):
         """Fixed generation and stores, which the case may count in PD, do not grow."""
         grid = self.grid
         if direction := grid.term(Direction):
-            return grid.loads * grid.padded("bus", 1.0 * direction.grows, 0.0)[grid.network.bus_rows]
+            return grid.loads * grid.padded("bus", direction.grows.astype(float), 0.0)[grid.network.bus_rows]
         return grid.loads
 
     @property

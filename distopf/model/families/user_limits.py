@@ -64,8 +64,8 @@ class UserLimits(Family):
         lo, hi = np.tile([[own.min, own.max] for own in listed.limits], (copies, 1)).T / base
         things = [Thing(own.name) for own in listed.limits]
         meaning = Meaning("limit", "min", "max", things, self._unit, base, is_listed=True, constants=constant)
-        rows = limits(matrix.tocsr(), lo - constant, hi - constant, keys(Kind.USER_LIMIT, np.arange(count)))
-        yield Linear(rows, meaning)
+        names = keys(Kind.USER_LIMIT, np.arange(count))
+        yield Linear(limits(matrix.tocsr(), lo - constant, hi - constant, names), meaning)
 
     def _quantity(self, z: Forms, element: str, quantity: str, rows: Ints) -> tuple[sp.csr_array, Floats]:
         """Each as a form in z and a constant."""
