@@ -111,7 +111,7 @@ def _ranked(model: Model, local: Prices, relaxed: Prices) -> list[Step]:
 
 def gap_limits(model: Model, steps: Sequence[Step]) -> list[GapLimit]:
     """Each limit once, with all its steps taken, the dearest first."""
-    case = model.grid.case
+    case = model.grid.copies[0]
     by_limit: dict[LimitName, list[Step]] = {}
     for step in steps:
         by_limit.setdefault(step.name, []).append(step)
@@ -128,7 +128,7 @@ def gap_limits(model: Model, steps: Sequence[Step]) -> list[GapLimit]:
 
 
 def eased_model(model: Model, limits: Sequence[GapLimit]) -> Model:
-    case = copy.copy(model.grid.case)
+    case = copy.copy(model.grid.copies[0])
     case.bus, case.gen, case.branch = case.bus.copy(), case.gen.copy(), case.branch.copy()
     for own in limits:
         getattr(case, own["element"])[own["row"] - 1, _COLUMNS[own["limit"]]] = own["eased"]

@@ -71,8 +71,6 @@ def ease(engine: Engine, last: Solution, best: Candidate, spent: Spent) -> Easin
     """None if no limit is found whose easing narrows the gap."""
     aside = _Aside(engine.options, engine.monitor)
     model = last.relaxation.model
-    if model.grid.case is not model.grid.copies[0]:
-        return None  # the limits are eased in the modelled case, into which the terms cannot be built again
     unit = model.dispatch.unit
     given = narrowest = _Trial([], model, best, last, last.bound.value)
     with aside.interruptible():

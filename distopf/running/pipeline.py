@@ -1,6 +1,7 @@
 """The one pipeline, from a study's model to its bound and its point. A step that is stopped returns its best so far."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from distopf.diagnosis.causes import causes_of
@@ -45,8 +46,8 @@ def _raise_bound(engine: Engine, plan: Plan, outcome: Outcome) -> tuple[Outcome,
     if not plan.may_tighten:
         return outcome, state.spent
     outcome, state = _through(_STAGES, engine, plan, outcome, state)
-    if outcome.goal and (further := state.in_overtime(outcome.goal)):
-        outcome, state = _through([add_probes if state.rounds else add_stars], engine, plan, outcome, further)
+    if outcome.goal and not engine.options.max_clique and (further := state.in_overtime(outcome.goal)):
+        outcome, state = _through([partial(add_stars, patience=1)], engine, plan, outcome, further)
     return outcome, state.spent
 
 

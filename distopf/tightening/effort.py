@@ -142,9 +142,10 @@ class Tightening:
         return replace(self.charged(solution.work), solution=solution)
 
     def in_overtime(self, goal: Goal) -> "Tightening | None":
-        """With more work, for a goal that is nearly met. None if it was not work that was lacking."""
+        """With more work, if cliques were left out for lack of it and the goal is nearly met. Else None."""
         is_near = math.isfinite(goal.cost) and goal.cost - self.bound.value < _NEARLY_MET * (goal.cost - goal.enough)
-        if not is_near or self.work_left > self.spent.work or self.bound.certificate.split:
+        is_capped = self.solution.relaxation.cover.cap is not None
+        if not (is_near and is_capped) or self.rounds or self.bound.certificate.split:
             return None
         return replace(self, work_left=max(self.work_left, 0) + self.overtime, overtime=0.0)
 

@@ -26,14 +26,15 @@ _REFRESHES = 16  # that a round is expected to take
 _ROUNDS_SHARE = 0.6  # of the work that is left, for one round
 
 
-def add_stars(engine: Engine, state: Tightening, goal: Goal) -> Tightening:
+def add_stars(engine: Engine, state: Tightening, goal: Goal, patience: int = 2) -> Tightening:
+    """Until `patience` rounds in a row have not paid."""
     model = state.solution.relaxation.model
     copies = len(state.solution.relaxation.problem.copies)
     count = copies * int(np.clip(_FIRST_SHARE * model.network.nodes / copies, _FEWEST, _MOST_FIRST))
     idle_rounds = 0
     with engine.monitor.interruptible():
         for _ in range(_MOST_ROUNDS):
-            if not state.may_go_on(engine.monitor, goal) or idle_rounds == 2:
+            if not state.may_go_on(engine.monitor, goal) or idle_rounds == patience:
                 break
             stars = np.union1d(state.stars, _worst_buses(state)[:count])
             cover = _affordable_cover(engine.options, state, stars)

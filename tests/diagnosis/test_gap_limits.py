@@ -99,3 +99,11 @@ def test_a_limit_that_is_not_the_cases_is_rejected(result, change):
     forged = copy.deepcopy(result.to_dict())
     forged["gap_limits"][0] |= change
     assert not distopf.verify(light_case9(), forged)
+
+
+def test_limits_are_eased_under_the_studys_controls(result):
+    controls = [{"element": "branch", "row": 1, "control": "tap", "min": 0.99, "max": 1.01}]
+    free = distopf.solve(light_case9(), controls=controls, **OPTIONS)
+    assert free.gap_limits[0] == result.gap_limits[0] and distopf.verify(light_case9(), free)
+    by_hand = distopf.solve(eased_by_hand(light_case9(), free), controls=controls, **OPTIONS)
+    assert free.eased["objective"] == pytest.approx(by_hand.objective, rel=1e-6)
