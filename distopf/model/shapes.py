@@ -3,7 +3,7 @@
 Each gives its rows for the relaxation, which are linear in z. The polish takes the shape itself, in polar voltages.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +12,9 @@ import scipy.sparse as sp
 from distopf.model.arrays import Floats, Ints, Kind, Limits, imag, keys, limits, picks, real, scaled, stacked
 from distopf.model.forms import Forms
 from distopf.model.meaning import Meaning
+
+# From a box for u and a pull, which is added to u's costs in median prices: the local optimum's u, if there is one.
+SolvedIn = Callable[[Floats, Floats, Floats], Floats | None]
 
 
 @dataclass(frozen=True)
@@ -144,8 +147,8 @@ class Choice:
         """The nearest u that meets it exactly."""
         raise NotImplementedError
 
-    def boxes(self, u: Floats, lo: Floats, hi: Floats) -> Iterator[tuple[Floats, Floats]]:
-        """Parts of the box near u in which it holds, or more of it does. Each is for when the one before has failed."""
+    def fix(self, u: Floats, lo: Floats, hi: Floats, solved_in: SolvedIn) -> None:
+        """Solve in narrower boxes near u, until it holds in one that has a point, or no hope of that is left."""
         raise NotImplementedError
 
 

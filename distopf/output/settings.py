@@ -44,7 +44,7 @@ def settings(result: Record) -> Rows:
         row = getattr(result, own["element"])[own["row"] - 1]
         place = {"element": own["element"], "row": own["row"], "bus": row.get("id", row.get("from"))}
         place |= {"to_bus": row.get("to"), "name": row.get("name"), "control": own["control"]}
-        figures = {"setting": row[own["control"]], "min": own["min"], "max": own["max"]}
+        figures = {"value": row[own["control"]], "min": own["min"], "max": own["max"]}
         rows += [place | figures | {"steps": len(own["values"]) or None}] * row["in_service"]
     return rows
 

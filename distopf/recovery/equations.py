@@ -17,7 +17,7 @@ from distopf.model.shapes import Cut, Discs, Exact, Linear, Sectors
 
 @dataclass(frozen=True)
 class Equations:
-    """x is every node's voltage magnitude, then its angle, then u.
+    """x is every node's voltage magnitude, then its angle, then u. The parameter is added to u's costs.
 
     The rows are the active and reactive balances, the limits of `rated` ends and `angled` branches, and the model's
     `linear` limits, of which the last are those that bind the point alone.
@@ -85,7 +85,8 @@ def polar_equations(model: Model) -> Equations:
     jacobian = casadi.vertcat(balance @ dz, _rows(p / rate, dp) + _rows(q / rate, dq) - W @ dz, limited @ A, side @ dz)
     square = _column(dispatch.square / dispatch.unit)
     linear = _column(dispatch.linear / dispatch.unit)
-    cost = casadi.densify(casadi.dot(square * u + linear, u))
+    pull = casadi.MX.sym("pull", len(dispatch.keys))
+    cost = casadi.densify(casadi.dot(square * u + linear + pull, u))
 
     # The Hessian of the Lagrangian: that of z, weighted by the slope in z, and that of the overloads in p and q.
     on_cost = casadi.MX.sym("on_cost")
@@ -122,13 +123,12 @@ def polar_equations(model: Model) -> Equations:
         lo = np.concatenate([lo, *(own.rows.lo for own, _ in exact)])
         hi = np.concatenate([hi, *(own.rows.hi for own, _ in exact)])
 
-    nothing = casadi.MX.sym("parameters", 0)
     demand = np.r_[model.demand.real, model.demand.imag]
     return Equations(
-        problem={"x": x, "f": cost, "g": rows},
+        problem={"x": x, "p": pull, "f": cost, "g": rows},
         derivatives={
-            "jac_g": casadi.Function("jac_g", [x, nothing], [rows, jacobian]),
-            "hess_lag": casadi.Function("hess_lag", [x, nothing, on_cost, on_rows], [casadi.triu(hessian)]),
+            "jac_g": casadi.Function("jac_g", [x, pull], [rows, jacobian]),
+            "hess_lag": casadi.Function("hess_lag", [x, pull, on_cost, on_rows], [casadi.triu(hessian)]),
         },
         lo=np.r_[demand, np.full(len(rated), -np.inf), amin[angled], lo],
         hi=np.r_[demand, np.zeros(len(rated)), amax[angled], hi],

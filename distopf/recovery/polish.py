@@ -38,7 +38,6 @@ _STUCK_ITERATIONS = 40  # with the violation level and large; the rte cases reco
 # In a flat valley Ipopt creeps on for hundreds of iterations. It is stopped once
 _LEVEL_ITERATIONS = 12  # this many have changed the cost by less than
 _LEVEL_COST = 1e-6  # this share.
-_MOST_FIXINGS = 30  # each takes half of the steps that are left, unless that fails
 _FEASIBLE = 1e-6
 _INSIDE = 2e-10  # twice the bound_relax_factor
 _CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
@@ -74,27 +73,30 @@ class Polisher:
         """
         bounds = self.bounds
         point, prices = self._solve(start, near, bounds)
-        for _ in range(_MOST_FIXINGS):
-            choice = next((own for own, _ in self.model.of_shape(Choice) if not own.is_made(point.u)), None)
-            if choice is None or self.watcher.should_stop():
-                break
-            bounds, point, prices = self._fixed(choice, point, bounds)
-            if not self._is_feasible(point):
-                break
+        first = 2 * self.model.network.nodes
+
+        def solved_in(lo: Floats, hi: Floats, pull: Floats) -> Floats | None:
+            nonlocal bounds, point, prices
+            if self.watcher.should_stop():
+                return None
+            narrowed = bounds | {"lbx": np.r_[bounds["lbx"][:first], lo], "ubx": np.r_[bounds["ubx"][:first], hi]}
+            found = self._solve(point, True, narrowed | {"p": pull})
+            if not self._is_feasible(found[0]):
+                return None
+            point, prices = found
+            bounds = bounds if pull.any() else narrowed
+            return point.u
+
+        # Making one choice can undo another, so each is looked at twice.
+        for choice, _ in [*self.model.of_shape(Choice)] * 2:
+            if not choice.is_made(point.u):
+                choice.fix(point.u, bounds["lbx"][first:], bounds["ubx"][first:], solved_in)
+                if not choice.is_made(point.u):
+                    break
         return point, prices
 
-    def _fixed(self, choice: Choice, start: OperatingPoint, bounds: Bounds) -> tuple[Bounds, OperatingPoint, Prices]:
-        """In the first of the choice's boxes that has a point, or else in the last."""
-        first = 2 * self.model.network.nodes
-        for lo, hi in choice.boxes(start.u, bounds["lbx"][first:], bounds["ubx"][first:]):
-            narrowed = bounds | {"lbx": np.r_[bounds["lbx"][:first], lo], "ubx": np.r_[bounds["ubx"][:first], hi]}
-            point, prices = self._solve(start, True, narrowed)
-            if self._is_feasible(point):
-                break
-        return narrowed, point, prices
-
     def _is_feasible(self, point: OperatingPoint) -> bool:
-        rows = self.equations.derivatives["jac_g"](self._vector(point), [])[0].full().ravel()
+        rows = self.equations.derivatives["jac_g"](self._vector(point), 0)[0].full().ravel()
         return bool(np.maximum(self.equations.lo - rows, rows - self.equations.hi).max() < _FEASIBLE)
 
     def _solve(self, start: OperatingPoint, near: bool, bounds: Bounds) -> tuple[OperatingPoint, Prices]:

@@ -19,7 +19,7 @@ def restored(equations: Equations, x: Floats, lo: Floats, hi: Floats) -> Floats:
     best = x = x.clip(lo, hi)
     least = np.inf
     for _ in range(_STEPS):
-        values, derivative = equations.derivatives["jac_g"](x, [])
+        values, derivative = equations.derivatives["jac_g"](x, 0)
         rows = values.full().ravel()
         excess = rows - rows.clip(equations.lo, equations.hi)
         if (violation := abs(excess).max()) < least:

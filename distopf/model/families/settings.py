@@ -14,10 +14,12 @@ from distopf.model.controls import CONTROLS, Controls, setting_unit
 from distopf.model.dispatch import Variables
 from distopf.model.families.family import Family
 from distopf.model.forms import Forms
-from distopf.model.shapes import Choice, Constraint, Follower, OnDispatch
+from distopf.model.shapes import Choice, Constraint, Follower, OnDispatch, SolvedIn
 
 _ON_STEP = 1e-11  # so near that even a stiff transformer's flow does not notice
-_AS_GOOD_AS_ON = 1e-3  # of the way to the next step
+_ARRIVED = 1e-4  # of a step
+_MOST_PULLS = 30
+_HARDER = 4.0  # times the last pull; the first is worth a per unit of power for each step
 
 
 @dataclass(frozen=True)
@@ -31,8 +33,6 @@ class _Kept(Follower):
 
 @dataclass(frozen=True)
 class _Steps(Choice):
-    """The half that is nearest to its steps is fixed first, so that the rest can make up for it."""
-
     places: Ints
     values: Sequence[Floats]
 
@@ -44,18 +44,33 @@ class _Steps(Choice):
         made[self.places] = self._neighbours(u)[0]
         return made
 
-    def boxes(self, u: Floats, lo: Floats, hi: Floats) -> Iterator[tuple[Floats, Floats]]:
-        nearest, other = self._neighbours(u)
-        distance = abs(u[self.places] - nearest) / abs(other - nearest)
-        loose = np.flatnonzero(lo[self.places] < hi[self.places])
-        loose = loose[np.argsort(distance[loose], kind="stable")]
-        settled = loose[distance[loose] < _AS_GOOD_AS_ON]
-        rest = loose[len(settled) :]
-        for moved, step in ((rest[: (len(rest) + 1) // 2], nearest), (rest[:1], other), (rest[:1], nearest)):
-            new_lo, new_hi = lo.copy(), hi.copy()
-            for chosen, value in ((settled, nearest), (moved, step)):
-                new_lo[self.places[chosen]] = new_hi[self.places[chosen]] = value[chosen]
-            yield new_lo, new_hi
+    def fix(self, u: Floats, lo: Floats, hi: Floats, solved_in: SolvedIn) -> None:
+        """Each solve has a point, since a setting is only pulled to its step. That shows at once which cannot go."""
+        at = self.places
+        aim, other = self._neighbours(u)
+        width = abs(other - aim)
+        strength = np.ones(len(at))
+        times_stuck = np.zeros(len(at), np.int64)
+        for _ in range(_MOST_PULLS):
+            rises = np.where(abs(aim - u[at]) < _ARRIVED * width, other < aim, u[at] < aim)
+            new_lo, new_hi, pull = lo.copy(), hi.copy(), np.zeros(len(u))
+            new_hi[at[rises]] = aim[rises]
+            new_lo[at[~rises]] = aim[~rises]
+            pull[at] = np.where(rises, -strength, strength) / width
+            if (found := solved_in(new_lo, new_hi, pull)) is None:
+                return
+            u = found
+            if not (stuck := abs(aim - u[at]) > _ARRIVED * width).any():
+                break
+            # In turn, one that is stuck tries the step on its other side, and is pulled so hard that others give way.
+            times_stuck += stuck
+            turns = stuck & (times_stuck % 2 == 1)
+            nearest, second = self._neighbours(u)
+            other[turns], aim[turns] = aim[turns], np.where(nearest == aim, second, nearest)[turns]
+            strength[stuck & ~turns] *= _HARDER
+        new_lo, new_hi = lo.copy(), hi.copy()
+        new_lo[at] = new_hi[at] = aim
+        solved_in(new_lo, new_hi, np.zeros(len(u)))
 
     def _neighbours(self, u: Floats) -> Floats:
         """The nearest step of each, and the second nearest."""

@@ -20,7 +20,7 @@ from distopf.model.dispatch import Variables, powers
 from distopf.model.families.family import Family
 from distopf.model.forms import Forms
 from distopf.model.meaning import Meaning, Thing
-from distopf.model.shapes import Choice, Constraint, Cut, Discs, Linear, OnDispatch
+from distopf.model.shapes import Choice, Constraint, Cut, Discs, Linear, OnDispatch, SolvedIn
 
 _IDLE = 1e-6  # per unit: a store that does no more than this both ways does it by the local solver's tolerance
 
@@ -103,11 +103,11 @@ class _OneWay(Choice):
         made[self.discharge] = (u[self.discharge] - u[self.charge]).clip(0)
         return made
 
-    def boxes(self, u: Floats, lo: Floats, hi: Floats) -> Iterator[tuple[Floats, Floats]]:
+    def fix(self, u: Floats, lo: Floats, hi: Floats, solved_in: SolvedIn) -> None:
         idle = np.where(u[self.charge] > u[self.discharge], self.discharge, self.charge)
         narrowed = hi.copy()
         narrowed[idle] = lo[idle]
-        yield lo, narrowed
+        solved_in(lo, narrowed, np.zeros(len(u)))
 
 
 class Stores(Family):
