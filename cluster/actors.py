@@ -82,21 +82,27 @@ class Host:
 
 
 class RayTeam:
-    """A lost actor is not restarted: that would only rerun its constructor. Its subtrees go to the others."""
+    """A lost actor's subtrees go to the others. While there are `spares`, a new actor takes the place of a dead one."""
 
     remote = True
 
     def __init__(self, ray: Any, nodes: list[Node], platform: str, check: Callable[[], None]) -> None:
         self.ray = ray
+        self.platform = platform
+        self.spares = 0
         self.check = check
         needs = {"num_cpus": 1, "num_gpus": int(platform == "gpu")}
         # Recording each of the many short calls for Ray's dashboard would slow them.
-        host = ray.remote(**needs, concurrency_groups={"pings": 1}, enable_task_events=False)(Host)
-        self.actors = [host.options(scheduling_strategy=on_node(node)).remote() for node in nodes]
+        self.host = ray.remote(**needs, concurrency_groups={"pings": 1}, enable_task_events=False)(Host)
+        self.nodes: dict[Any, Node] = {}  # by actor
+        self.actors = [self._started_on(node) for node in nodes]
+        self.held: Any = None  # what the jobs need
         self.patience = _STARTUP_SECONDS
         self.pings: dict[Any, tuple[Any, float]] = {}  # by actor: the ping that is under way, and when it was sent
         self.lost_parcels = 0
         self.killed_for_memory: set[Any] = set()
+        self.pids: list[int] = []
+        self.dead: set[Any] = set()  # as against silent
 
     def __len__(self) -> int:
         return len(self.actors)
@@ -118,9 +124,9 @@ class RayTeam:
 
     def hold(self, make: JobDoerMaker) -> None:
         with _full_store_explained(self.ray):
-            shared = self.ray.put(make)
+            self.held = self.ray.put(make)
         for actor in self.actors:
-            actor.hold.remote(shared)
+            actor.hold.remote(self.held)
 
     def work_through(self, jobs: Sequence[Any], check: Callable[[], None]) -> list[Any]:
         outcomes: list[Any] = [None] * len(jobs)
@@ -137,7 +143,7 @@ class RayTeam:
             for actor, outcome in answers.items():
                 outcomes[positions[actor]] = outcome
             if lost:
-                logger.warning("%s; its job is left out", self._drop(lost))
+                logger.warning("%s; its job was not done", self._drop(lost))
         return outcomes
 
     def close(self) -> None:
@@ -189,6 +195,7 @@ class RayTeam:
                 raise SolverFailed(faults.STORE_IS_FULL) from None
             except self.ray.exceptions.RayError as error:
                 lost.append(actor)
+                self.dead.add(actor)
                 if faults.is_killed_for_memory(self.ray, error):
                     self.killed_for_memory.add(actor)
         for actor in (*answers, *lost):
@@ -204,24 +211,50 @@ class RayTeam:
         self.pings[actor] = (actor.ping.options(concurrency_group="pings").remote(), time.monotonic())
         return False
 
+    def _started_on(self, node: Node) -> Any:
+        actor = self.host.options(scheduling_strategy=on_node(node)).remote()
+        self.nodes[actor] = node
+        return actor
+
+    def _replace(self, dead: Any) -> bool:
+        """On the same node, which may have died too."""
+        if not self.spares:
+            return False
+        self.spares -= 1
+        actor = self._started_on(self.nodes[dead])
+        try:
+            self.pids.append(self.ray.get(actor.open.remote(self.platform), timeout=2 * SILENCE_SECONDS))
+        except self.ray.exceptions.RayError:
+            self.ray.kill(actor)
+            return False
+        if self.held is not None:
+            actor.hold.remote(self.held)
+        self.actors.append(actor)
+        return True
+
     def _drop(self, lost: list[Any]) -> str:
         before = len(self)
         why = f" ({faults.OUT_OF_MEMORY})" if self.killed_for_memory.intersection(lost) else ""
         for actor in lost:
             self.ray.kill(actor)
             self.actors.remove(actor)
+        if replaced := sum(self._replace(actor) for actor in lost if actor in self.dead - self.killed_for_memory):
+            why += f", and {replaced} started anew"
         if not self.actors:
             raise SolverFailed(f"every worker died or stopped answering{why}")
         return f"{len(lost)} of {before} workers died or stopped answering{why}"
 
 
 @contextmanager
-def ray_team(workers: int | None, address: str | None, platform: str, check: Callable[[], None]) -> Iterator[RayTeam]:
-    """A team on a cluster of our own, or on the one at `address`."""
+def ray_team(
+    workers: int | None, address: str | None, platform: str, check: Callable[[], None], spares: int = 0
+) -> Iterator[RayTeam]:
+    """A team on a cluster of our own, or on the one at `address`. `spares` are for each worker."""
     with placed(workers, address, platform == "gpu") as (ray, nodes):
         team = RayTeam(ray, nodes, platform, check)
         try:
             team.open(platform)
+            team.spares = spares * len(team)
             yield team
         finally:
             team.close()

@@ -3,7 +3,6 @@
 import copy
 import json
 import os
-import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -20,10 +19,9 @@ from distopf.cases.pandapower.conversion import convert
 from distopf.cases.pandapower.json_file import is_pandapower, net_from_json
 from distopf.cases.powermodels import is_powermodels, read_powermodels
 from distopf.cases.psse.network import read_raw
+from distopf.cases.psse.records import is_raw
 from distopf.disk.files import decode, read_bytes
 from distopf.errors import InputError
-
-_RAW_HEADER = re.compile(r"\s*(?:@!IC|[01]\s*,\s*[0-9.]+\s*,\s*[0-9]{2}\b)")
 
 
 def load_case(source: Any, costs: str | os.PathLike[str] | None = None, modelled: Collection[str] = ()) -> Case:
@@ -69,7 +67,7 @@ def _read(name: str) -> Case:
         return case
     refuse_other_formats(path, data, shown)
     text = decode(data, shown, guess=True)
-    if ending == ".raw" or _RAW_HEADER.match(text):
+    if ending == ".raw" or is_raw(text):
         return read_raw(text, shown)
     if ending == ".json" or text.lstrip().startswith("{"):
         return _from_json(text, shown)

@@ -157,7 +157,8 @@ def outages(case: str, quiet: bool, as_json: bool, **values: Any) -> int:
 
     with showing_progress(quiet):
         rows = distopf.outages(case, **given(values))
-    listed = table_text(chosen(rows[:_WORST_SHOWN] if values["out"] else rows, OUTAGE_COLUMNS))
+    columns = (*OUTAGE_COLUMNS, *["elements"] * any(row["element"] == "contingency" for row in rows))
+    listed = table_text(chosen(rows[:_WORST_SHOWN] if values["out"] else rows, columns))
     first = [f"{remark.capitalize()}."] if (remark := intact_remark(rows)) else []
     _show(rows if as_json else "\n\n".join([*first, listed, _ending(rows, values)]))
     # An outage that is proved infeasible is an answer, and one that most grids have.

@@ -13,12 +13,14 @@ from distopf.engine.monitor import Monitor, Stopped
 from distopf.options import Options
 from distopf.solvers.admm.coordinator import Admm
 from distopf.solvers.admm.exchange import Exchange
+from distopf.solvers.admm.loops import begin_compiling
 from distopf.solvers.admm.team import Team, ThreadTeam
 from distopf.solvers.backend import Backend, Clock
 from distopf.solvers.cliques.cover import Cover
 from distopf.solvers.cliques.tree import CliqueTree
 from distopf.solvers.problem import Problem
 
+_SPARES = 3  # a worker that dies more often than this does so for a reason
 _WORK_FOR_TWO_THREADS = 1e7  # modelled nanoseconds of a refresh; with less, the second only waits for Python's lock
 
 Task = Callable[[Backend, Any], Any]  # does one job with a backend of its own
@@ -50,6 +52,9 @@ class Engine:
 
     def __init__(self, options: Options, monitor: Monitor, memory: Memory | None, threads: int | None = None) -> None:
         self.threads = threads
+        self.spares = 0  # how often a worker that dies is started anew
+        if options.backend == "admm" and not (options.workers or options.address):
+            begin_compiling()
         self.options = options
         self.monitor = monitor
         self.memory = memory
@@ -94,9 +99,8 @@ class Engine:
             if not held:
                 team.hold(partial(_with_own_backend, task, self.options.device))
                 held = True
-            workers = len(team)
             outcomes = team.work_through(jobs, self.monitor.check)
-            if len(team) < workers:
+            if any(outcome is None for outcome in outcomes):
                 self.exchange.reset()
             return outcomes
 
@@ -107,6 +111,10 @@ class Engine:
             return [done and from_json(done) for done in stored]
 
         return do
+
+    def replace_lost_workers(self) -> None:
+        """For a study of many copies, whose memory the others may not have room for. Call it before any solve."""
+        self.spares = _SPARES
 
     @property
     def workers(self) -> int:
@@ -151,7 +159,9 @@ class Engine:
         if options.workers or options.address:
             from distopf.cluster.actors import ray_team
 
-            team = self.stack.enter_context(ray_team(options.workers, options.address, options.device, monitor.check))
+            team = self.stack.enter_context(
+                ray_team(options.workers, options.address, options.device, monitor.check, self.spares)
+            )
         else:
             threads = self._threads(cover) if options.device == "cpu" else 1
             team = self.stack.enter_context(closing(ThreadTeam(threads, options.device)))

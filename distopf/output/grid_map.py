@@ -31,7 +31,7 @@ _LOADINGS = (
 
 
 def grid_map(result: Record, marked: Iterable[Mapping[str, Any]]) -> str:
-    """The `marked` places, such as causes, get a ring and a label."""
+    """The `marked` places, such as causes, get a ring, and their `label` or else their name."""
     buses: list[Any] = [bus for bus in result.bus if bus["in_service"]]
     position = {bus["id"]: i for i, bus in enumerate(buses)}
     branches: list[Any] = [(row, branch) for row, branch in enumerate(result.branch, 1) if branch["in_service"]]
@@ -139,7 +139,8 @@ def _rings(marked: list[Any], places: dict[int, np.ndarray], radius: float, labe
         is_bus = place["element"] == "bus"
         short = f"bus {place['bus']}" if is_bus else f"{place['element']} {place['row']}"
         name = shortened(place["bus_name" if is_bus else "own_name"] or "", _LONGEST_NAME)
-        yield labels.place(x, y, radius, [f"{short} {name}".strip(), short], is_marked=True)
+        wordings = [place["label"]] if "label" in place else [f"{short} {name}".strip(), short]
+        yield labels.place(x, y, radius, wordings, is_marked=True)
 
 
 def _bus_colour(bus: Mapping[str, Any], prices: tuple[float, float] | None) -> str:

@@ -3,6 +3,7 @@
 from distopf.output.page import Section, Verdict, page, table
 from distopf.output.planning import cause_text, element_name, named
 from distopf.output.schedule_report import schedule_sections
+from distopf.output.secure_report import secure_sections
 from distopf.output.snapshot_report import snapshot_sections
 from distopf.output.solver_charts import solver_sections
 from distopf.output.summary import eased_text, limit_text, limit_unit, summary
@@ -10,7 +11,7 @@ from distopf.output.units import cost_unit
 from distopf.records.record import Record
 
 _FIGURES = ("load factor", "bound", "gap", "objective", "lower bound", "max violation")
-_REMARKS = ("horizon", "to blame", "stores earn", "cliques", "merged", "effort")
+_REMARKS = ("outages", "security", "load is lost", "horizon", "to blame", "stores earn", "cliques", "merged", "effort")
 _LISTED = 15
 
 
@@ -31,6 +32,7 @@ def report_page(result: Record) -> str:
             table(causes, _LISTED),
             wide=True,
         ),
+        *secure_sections(result),
         *(schedule_sections(result) if result.periods else snapshot_sections(result)),
         Section("Where the gap lies", f"Try next: {facts.get('try next')}.", table(places, _LISTED), wide=True),
         *solver_sections(result),

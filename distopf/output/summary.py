@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from distopf.cases.emergency import emergency_text
 from distopf.output.outage_tables import binding_outages, outage_name, tally, unsecured_outages, why_not
 from distopf.output.period_tables import earnings
 from distopf.output.planning import LIMITS, binding_limits, cause_text, element_name, named
@@ -37,8 +38,11 @@ def _variant(result: Record) -> str:
     """The scenario or the outage that the result is for."""
     text = f" in the scenario '{result.scenario['name']}'" if result.scenario else ""
     if result.outage:
-        own_name = named(result, [{**result.outage, "bus": None, "to_bus": None}])[0]["own_name"]
-        text += " without {element} {row}".format(**result.outage) + f" '{own_name}'" * bool(own_name)
+        outage = result.outage
+        own_name = outage.get("name") or named(result, [{**outage, "bus": None, "to_bus": None}])[0]["own_name"]
+        elements = " and ".join("{element} {row}".format(**own) for own in outage.get("elements", [outage]))
+        text += f" without {elements}" + f" '{own_name}'" * bool(own_name)
+        text += f", rated at {emergency_text(outage['emergency'])}" if "emergency" in outage else ""
     return text
 
 

@@ -4,12 +4,12 @@ Each step takes the slopes of the few limits that are broken or near, and finds 
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import nnls
 
-from distopf.model.arrays import Floats, Ints
+from distopf.model.arrays import Bools, Floats, Ints
 from distopf.proof.power_flow import Factors, FlowState, PowerFlow
 
 # Limits are compared in these units, which are also the sizes of a usual change.
@@ -19,11 +19,11 @@ _ANGLE = 0.01
 MARGIN = 0.02  # of those units: how far inside a step aims, since the grid is not linear
 _STEPS = 7
 _LOOKS = 5  # in one step, for limits that its change would break
-_MOST_LIMITS = 120
+_MOST_LIMITS = 48  # that one look adds
 _SOFTNESS = 3e-3  # limits that contradict each other give way by about this, for each unit of change
 _SLIGHT = 0.03  # of the largest change: smaller ones are left out, which keeps a result small
 _LONGEST = 4.0  # units of voltage in one step
-_HOPELESS = 0.6  # of the violation: a step that expects to leave this much is not worth taking
+_HOPELESS = 0.5  # of the violation: if the linear model must leave this much, no correction will do
 
 
 class Corrected(NamedTuple):
@@ -37,16 +37,14 @@ def corrected(flow: PowerFlow, state: FlowState, holds_voltages: bool, steps: in
     limits = _Limits(flow, holds_voltages)
     best = limits.judged(state)
     working = np.zeros(0, np.int64)
-    stalls = 0
     for _ in range(steps):
-        if best.violation <= 0 or stalls == 2 or (factors := flow.factors(state)) is None:
+        if best.violation <= 0 or (factors := flow.factors(state)) is None:
             break
-        guess, working = _step(limits, state, factors, working, MARGIN)
-        if limits.values(guess).max() > max(_HOPELESS * best.violation, 2 * MARGIN) and not limits.was_cut_short:
-            stalls += 1
-        if stalls == 2 or (solved := flow.solved(guess, factors)) is None:
+        step = _step(limits, state, factors, working, MARGIN, _HOPELESS * best.violation + 2 * MARGIN)
+        if step.is_hopeless or (solved := flow.solved(step.guess, factors)) is None:
             break
         state = solved
+        working = step.binding
         best = min(best, limits.judged(state), key=lambda own: own.violation)
     return best
 
@@ -58,38 +56,49 @@ def with_margins(flow: PowerFlow, state: FlowState, holds_voltages: bool, margin
     for _ in range(3):
         if (factors := flow.factors(state)) is None:
             break
-        guess, working = _step(limits, state, factors, working, margin)
+        guess, working, _ = _step(limits, state, factors, working, margin, np.inf)
         state = flow.solved(guess, factors) or state
     return state
 
 
+class _Step(NamedTuple):
+    guess: FlowState  # what the linear model expects
+    binding: Ints  # the limits that shape the step
+    is_hopeless: bool
+
+
 def _step(
-    limits: "_Limits", state: FlowState, factors: Factors, working: Ints, margin: float
-) -> tuple[FlowState, Ints]:
-    """The state that the linear model expects, and the limits that bind in it."""
-    now = limits.values(state)
-    expected = now
+    limits: "_Limits", state: FlowState, factors: Factors, working: Ints, margin: float, most_left: float
+) -> _Step:
+    """`working` are the limits that bound in the last one."""
+    now = expected = limits.values(state)
     guess = state
     linear = _Linearised(limits, state, factors)
     slopes = linear.slopes(working)
-    weights = np.zeros(len(working))
     for look in range(_LOOKS):
         near = np.setdiff1d(np.flatnonzero(expected > -margin / 2), working)
         near = near[np.argsort(-expected[near], kind="stable")[:_MOST_LIMITS]]
-        if not slopes.shape[1] or not (len(near) or (len(working) and not look)):
+        if not (len(near) or (len(working) and not look)):
             break
         working = np.r_[working, near]
         slopes = np.vstack([slopes, linear.slopes(near)])
         change, weights = _least_change(slopes, now[working] + margin)
-        used = abs(change) > _SLIGHT * abs(change).max()
-        sparse, _ = _least_change(slopes * used, now[working] + margin)
-        if (slopes @ (sparse - change))[weights > 0].max(
-            initial=0.0
-        ) < margin / 2 and sparse @ sparse < 4 * change @ change:
-            change = sparse
-        guess = linear.after(change)
+        if (slopes @ change + now[working]).max() > most_left:
+            return _Step(guess, working, True)
+        working = working[weights > 0]
+        slopes = slopes[weights > 0]
+        guess = linear.after(_sparser(slopes, change))
         expected = limits.values(guess)
-    return guess, working[weights > 0]
+    return _Step(guess, working, False)
+
+
+def _sparser(slopes: Floats, change: Floats) -> Floats:
+    """The same effect on these limits from fewer controls, if that takes no much larger change."""
+    used = abs(change) > _SLIGHT * abs(change).max(initial=0.0)
+    sparse = np.zeros(len(change))
+    sparse[used] = np.linalg.lstsq(slopes[:, used], slopes @ change)[0]
+    is_same = abs(slopes @ (sparse - change)).max(initial=0.0) < MARGIN / 4
+    return sparse if is_same and sparse @ sparse < 2 * change @ change else change
 
 
 def _least_change(slopes: Floats, excess: Floats) -> tuple[Floats, Floats]:
@@ -102,12 +111,24 @@ def _least_change(slopes: Floats, excess: Floats) -> tuple[Floats, Floats]:
     return -slopes.T @ weights, weights
 
 
+def _has_least_room(flow: PowerFlow) -> Bools:
+    """Units without redispatch all follow their island's imbalance, so one stands for each way that it can go."""
+    dispatch = flow.model.dispatch
+    following = np.flatnonzero((flow.room == 0) & (flow.shares > 0))
+    at = flow.outputs[following]
+    island = flow.unit_islands[following]
+    chosen = np.zeros(len(flow.outputs), bool)
+    for room in (dispatch.hi[at] - flow.planned[at], flow.planned[at] - dispatch.lo[at]):
+        order = np.lexsort((room / flow.shares[following], island))
+        chosen[following[order[np.unique(island[order], return_index=True)[1]]]] = True
+    return chosen
+
+
 class _Limits:
     """Every limit as a value that must not be positive: the upper sides of all quantities, then the lower."""
 
     def __init__(self, flow: PowerFlow, holds_voltages: bool, moves_outputs: bool = True) -> None:
         self.flow = flow
-        self.was_cut_short = False
         model = flow.model
         net = model.network
         self.vmin = np.zeros(flow.nodes)
@@ -118,7 +139,7 @@ class _Limits:
             can_set[flow.unit_nodes] = False
         self.set_nodes = np.flatnonzero(can_set)
         self.movers = np.flatnonzero((flow.room > 0) & moves_outputs)
-        self.output_units = np.where(flow.room > 0, 1, flow.shares) * moves_outputs * _POWER
+        self.output_units = np.where(flow.room > 0, 1, flow.shares * _has_least_room(flow)) * moves_outputs * _POWER
         self.near = np.r_[net.f, net.t]
         self.far = np.r_[net.t, net.f]
         self.own_term = (np.r_[net.yff, net.ytt] * abs(net.ratio[self.near]) ** 2).conj()
@@ -141,12 +162,12 @@ class _Limits:
             np.tile(net.rate, 2), net.current * state.vm[net.node[self.near]] * abs(net.ratio[self.near])
         )
         va = state.va[net.node] + np.angle(net.ratio)
-        quantities: list[tuple[Floats, Floats | float, Floats, Floats | float]] = [
+        quantities: list[tuple[Any, Any, Any, Any]] = [
             (state.vm, self.vmin, self.vmax, _VOLTAGE),
             (state.reactive, least, most, _POWER * flow.regulates),
             (output, dispatch.lo[flow.outputs], dispatch.hi[flow.outputs], self.output_units),
             (state.moves, -flow.room, flow.room, _POWER * (flow.room > 0)),
-            (abs(sum(self.flow_terms(state, slice(None)))), -np.inf, rating, _POWER * ~self.is_tie),
+            (abs(np.add(*self.flow_terms(state, slice(None)))), -np.inf, rating, _POWER * ~self.is_tie),
             (va[net.f] - va[net.t], net.amin, net.amax, _ANGLE),
         ]
         self.units = np.concatenate([np.broadcast_to(unit, len(value)) for value, _, _, unit in quantities])
@@ -192,7 +213,6 @@ class _Linearised:
         flow = limits.flow
         at = limits.set_nodes
         longest = abs(change[: len(at)]).max(initial=0.0)
-        limits.was_cut_short = longest > _LONGEST
         change = change * _LONGEST / max(longest, _LONGEST)
         vm = self.state.vm.copy()
         vm[at] = (vm[at] + _VOLTAGE * change[: len(at)]).clip(limits.vmin[at], limits.vmax[at])

@@ -12,7 +12,14 @@ from distopf.relaxation.assembly import Relaxation, relax
 from distopf.relaxation.cold_start import cold_start
 from distopf.relaxation.cones.current_cuts import Setting
 from distopf.relaxation.solving import SMALLEST_SCALE, Aim, Bound, Solution, solve_relaxation
-from distopf.relaxation.sparsity import check_memory, largest_cover, memory_for_cliques, network_tree, quick_cover
+from distopf.relaxation.sparsity import (
+    check_memory,
+    largest_cover,
+    memory_for_cliques,
+    memory_for_polish,
+    network_tree,
+    quick_cover,
+)
 from distopf.restarts.warm import Earlier, carried_path, warm_starts
 from distopf.running.plan import Plan
 from distopf.solvers.cliques.cover import Cover
@@ -96,6 +103,8 @@ def _cover(engine: Engine, plan: Plan, tree: CliqueTree, setting: Setting | None
     stars = setting.ports.current[: setting.ports.injections] if setting else None
     cap = quick_cover(model, tree, stars).cap if chooses_cap else options.max_clique
     available = memory_for_cliques(options.workers, options.address)
+    if plan.may_cap_cliques and options.polish and len(model.grid.copies) == 1:  # `bound` has no polish
+        available -= memory_for_polish(model)
     cover = largest_cover(model, tree, stars, cap, math.inf, available)
     check_memory(plan.study.case.name, cover, available)
     if cover.cap not in (None, cap):

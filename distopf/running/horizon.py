@@ -37,6 +37,7 @@ _WINDOWS_A_REPORT = 12  # for each worker
 def search(engine: Engine, study: Study, plain: Case, horizon: Horizon, state: State | None) -> Findings:
     """`plain` is the case of which the periods are copies."""
     options = engine.options
+    engine.replace_lost_workers()
     study = Study.of(study.case, _holding_ramps_back(study.as_read))
     way: Way = ByPeriod(plain=plain, horizon=horizon)
     if not options.polish:

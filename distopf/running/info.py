@@ -13,7 +13,7 @@ from distopf.model.doubts import oddities, surprises
 from distopf.model.study import Study, build_study
 from distopf.proof.completion import stored_point
 from distopf.proof.feasibility import power_surplus
-from distopf.relaxation.sparsity import memory_needed, network_tree
+from distopf.relaxation.sparsity import memory_for_polish, memory_needed, network_tree
 from distopf.solvers.cliques.cover import whole_cover
 
 
@@ -43,7 +43,7 @@ def describe(case: Case, merge_below: float) -> dict[str, Any]:
         "cliques": len(tree.sizes),
         "largest_clique": int(tree.sizes.max()),
         "clique_sizes": {str(k): int(n) for k, n in enumerate(np.bincount(tree.sizes)) if n},
-        "memory_bytes": round(memory_needed(whole_cover(tree))),
+        "memory_bytes": round(memory_needed(whole_cover(tree)) + memory_for_polish(study.as_read)),
         "stored_mismatch": _stored_mismatch(study),
         "doubts": [*doubts, *surprises(case, study.as_read), *oddities(case, study.as_read)],
     }

@@ -42,6 +42,7 @@ class Secured(NamedTuple):
 
 def search(engine: Engine, study: Study, security: Security, state: State | None) -> Secured:
     options = engine.options
+    engine.replace_lost_workers()
     tree = engine.memory.tree if engine.memory else None
     plan = Plan(study, Polished(), options.has_cuts("secure"), warm=warm_from(engine, state, study, tree), tree=tree)
     intact = with_least_shed(engine, findings_of(carry_out(engine, plan), options))

@@ -10,7 +10,7 @@ from distopf.model.arrays import Ints
 from distopf.options import Options
 from distopf.relaxation.assembly import relax
 from distopf.relaxation.phantom import measure_phantom
-from distopf.relaxation.sparsity import largest_cover, memory_for_cliques, network_tree
+from distopf.relaxation.sparsity import largest_cover, memory_for_cliques, memory_for_polish, network_tree
 from distopf.solvers.cliques.cover import Cover
 from distopf.tightening.effort import Goal, Tightening
 
@@ -79,7 +79,9 @@ def _affordable_cover(options: Options, state: Tightening, stars: Ints) -> Cover
     every_star: sp.csr_array = ports.current[: ports.injections]
     tree = network_tree(model, every_star[stars])
     most_work = _ROUNDS_SHARE * state.work_left / _REFRESHES
-    most_bytes = memory_for_cliques(options.workers, options.address)
+    most_bytes = memory_for_cliques(options.workers, options.address) - memory_for_polish(model) / len(
+        model.grid.copies
+    )
     cover = largest_cover(model, tree, every_star, options.max_clique, most_work, most_bytes)
     before = state.solution.relaxation.cover
     weaker = cover.cap is not None and cover.cap < min(before.cap or np.inf, before.sizes.max())
