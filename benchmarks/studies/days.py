@@ -29,9 +29,8 @@ DAYS = [
 
 def scheduled(name: str, periods: int, stores_count: int = 20, first: int = 0, **options: Any) -> distopf.Result:
     case = distopf.load(name)
-    return distopf.schedule(
-        case, hours(periods, first), storage=stores(case, stores_count), **{"ramp": "10%"} | options
-    )
+    options.setdefault("ramp", "10%")
+    return distopf.schedule(case, hours(periods, first), storage=stores(case, stores_count), **options)
 
 
 def show_gaps(_: argparse.Namespace) -> None:

@@ -22,7 +22,7 @@ def secure_sections(result: Record) -> list[Section]:
         for row in unsecured_outages(result)
     ]
     ranking = "A share is of all outages' pressure on the dispatch. Loadings are of the emergency ratings."
-    mapped = f"The intact grid. A number marks an outage of the table above, and the branch that it loads most. {map_caption(result)}"
+    mapped = f"The intact grid. A rank marks an outage, and the branch that it loads most. {map_caption(result)}"
     return [
         Section("Outages that set the cost", ranking, table(_stresses(result, binding, True), _LISTED), wide=True),
         Section("What each one loads", mapped, grid_map(result, _marks(result, binding)) if binding else "", wide=True),

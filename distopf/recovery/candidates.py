@@ -14,13 +14,14 @@ from distopf.model.shapes import Choice
 from distopf.options import Options
 from distopf.proof.family_checks import violations
 from distopf.proof.feasibility import OperatingPoint, flat_point
-from distopf.proof.gap import relative_gap, within_delta
+from distopf.proof.gap import earned_status, relative_gap
 from distopf.proof.stored import completed
 from distopf.proof.tolerances import allowances, broken
 
 _SMALL = 1000  # buses up to which more starts are cheap
 _MOST_RANDOM_STARTS = 24
 _RANDOM_ANGLE = 0.05  # radians, the spread of a random start's angles
+_UNEXPLAINED = 0.2  # of the median cost
 _CHEAPER = 1e-7  # relative: points closer in cost than this are one optimum, and the first is kept
 
 
@@ -47,7 +48,28 @@ def checked(
     found = violations(model, point)
     if broken(model, point, allowances(options, model.network.base)):
         return None
-    return Candidate(point, model.dispatch.cost(point.u), max(found.values()), source, prices)
+    return Candidate(
+        point,
+        model.dispatch.cost(point.u),
+        max(found.values()),
+        source,
+        prices if prices and _explain(prices, model, point) else None,
+    )
+
+
+def _explain(prices: Prices, model: Model, point: OperatingPoint) -> bool:
+    """Whether the multipliers account for the units' costs. Those of a local solver that crept to its end do not."""
+    dispatch = model.dispatch
+    left = (
+        2 * dispatch.square * point.u
+        + dispatch.linear
+        + prices.dispatch
+        - (prices.balance.conj() @ dispatch.injection).real
+    )
+    if prices.limit is not None:
+        left += (prices.limit[: len(model.limits.keys)] @ model.limits.matrix)[model.lifted :]
+    left = abs(left[(dispatch.linear != 0) & (dispatch.lo < dispatch.hi)])
+    return not len(left) or bool(np.median(left) < _UNEXPLAINED * dispatch.unit)
 
 
 def with_choices_made(model: Model, point: OperatingPoint) -> OperatingPoint:
@@ -98,7 +120,7 @@ def polish_from(
             point = with_choices_made(model, point)
             best = cheaper(best, checked(model, point, f"polish from {start.source}", options, prices))
             monitor.report("polish", bound, relative_gap(best.objective, bound) if best else None)
-            if best and within_delta(best.objective, bound, options.delta, model.dispatch.unit):
+            if best and earned_status(best.objective, bound, options.delta, model.dispatch) == "solved":
                 break
             monitor.check()
             if best and not (widely and model.network.buses <= _SMALL):

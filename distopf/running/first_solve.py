@@ -7,7 +7,7 @@ import numpy as np
 
 from distopf.diagnosis.islands import starved_island
 from distopf.engine.backends import Engine
-from distopf.model.arrays import Ints
+from distopf.model.arrays import Floats, Ints
 from distopf.relaxation.assembly import Relaxation, relax
 from distopf.relaxation.cold_start import cold_start
 from distopf.relaxation.cones.current_cuts import Setting
@@ -27,9 +27,10 @@ from distopf.solvers.cliques.tree import CliqueTree
 from distopf.solvers.problem import Point
 
 _ROUGH_ACCURACY = 0.02  # of delta: enough for a bound that distopf has chosen to weaken
-_SCOUTING_ACCURACY = 1e-4  # enough to see which of the limits that were held back will bind
+_SCOUTING_ACCURACY = 2e-3  # enough to see which of the limits that were held back will bind
 _NEARLY_BINDING = 0.15  # of the width between a limit's two sides
-_MOST_SCOUTS = 2
+_SLIGHT_BREACH = 2e-4  # of all loads: limits that are broken by less in all cost nothing, and the polish keeps them
+_MOST_SOLVES = 5
 
 
 def first_solve(engine: Engine, plan: Plan, accuracy: float = 0.0) -> Solution:
@@ -48,18 +49,29 @@ def first_solve(engine: Engine, plan: Plan, accuracy: float = 0.0) -> Solution:
     aim = Aim(max(options.tol, _ROUGH_ACCURACY * options.delta) if cover.cap and chooses_cap else options.tol)
     aim = replace(aim, tol=max(aim.tol, accuracy))
     path = plan.warm.path_for(relaxation) if plan.warm else []
-    for _ in range(_MOST_SCOUTS if len(model.held_back) else 0):
-        scout = _solved(engine, relaxation, replace(aim, tol=max(aim.tol, _SCOUTING_ACCURACY)), path)
-        if scout.bound.infeasible or engine.monitor.interruption:
-            return scout
-        aim = replace(aim, known=scout.bound)
-        path = scout.path
-        if (idle := _still_idle(scout)) is None:
+    if not len(model.held_back):
+        return _solved(engine, relaxation, aim, path)
+    return _adding_limits(engine, relaxation, aim, path)
+
+
+def _adding_limits(engine: Engine, relaxation: Relaxation, aim: Aim, path: list[Point]) -> Solution:
+    """A rough solve shows which of the limits that are held back will bind. More are added while many are broken."""
+    rough = replace(aim, tol=max(aim.tol, _SCOUTING_ACCURACY))
+    for count in range(_MOST_SOLVES):
+        solution = _solved(engine, relaxation, aim if count else rough, path)
+        if solution.iterate is None or solution.bound.infeasible or engine.monitor.interruption:
             break
-        earlier = Earlier(tree, relaxation.names, path)
-        relaxation = relax(replace(relaxation.model, held_back=idle), cover, setting)
+        model = relaxation.model
+        room = _room(relaxation, solution.iterate.point, model.held_back)
+        if count and -room.clip(max=0).sum() <= _SLIGHT_BREACH * abs(model.demand).sum():
+            break
+        widths = np.nan_to_num((model.limits.hi - model.limits.lo)[model.held_back], posinf=0)
+        is_idle = room > _NEARLY_BINDING * widths
+        earlier = Earlier(relaxation.cover.tree, relaxation.names, _keeping(solution, model.held_back[~is_idle]))
+        relaxation = relax(replace(model, held_back=model.held_back[is_idle]), relaxation.cover, relaxation.setting)
         path = carried_path(earlier, relaxation)
-    return _solved(engine, relaxation, aim, path)
+        aim = replace(aim, known=solution.bound)
+    return solution
 
 
 def _solved(engine: Engine, relaxation: Relaxation, aim: Aim, path: list[Point]) -> Solution:
@@ -67,17 +79,17 @@ def _solved(engine: Engine, relaxation: Relaxation, aim: Aim, path: list[Point])
     return solve_relaxation(engine.monitor, relaxation, engine.backend_for(relaxation.cover), aim, starts, path)
 
 
-def _still_idle(solution: Solution) -> Ints | None:
-    """The limits that can go on being held back, or None if the solution breaks none of them."""
-    if solution.iterate is None:
-        return None
-    model = solution.relaxation.model
-    rows = model.held_back
-    lo = model.limits.lo[rows]
-    hi = model.limits.hi[rows]
-    values = model.limits.matrix[rows] @ solution.relaxation.lifted(solution.iterate.point.x)
-    room = np.minimum(values - lo, hi - values)
-    return None if (room >= 0).all() else rows[room > _NEARLY_BINDING * np.nan_to_num(hi - lo, posinf=0)]
+def _room(relaxation: Relaxation, point: Point, rows: Ints) -> Floats:
+    """How far these limits are from binding; negative where they are broken."""
+    limits = relaxation.model.limits
+    values = limits.matrix[rows] @ relaxation.lifted(point.x)
+    return np.minimum(values - limits.lo[rows], limits.hi[rows] - values)
+
+
+def _keeping(solution: Solution, rows: Ints) -> list[Point]:
+    """Its path, down to where it breaks one of these limits. A start from further down would have to come back."""
+    keeps = [(_room(solution.relaxation, point, rows) > 0).all() for point in solution.path]
+    return solution.path[: 1 + max((at for at, own in enumerate(keeps) if own), default=0)]
 
 
 def no_less_than_plain(engine: Engine, first: Solution, bound: Bound) -> Solution:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from distopf.engine.backends import Engine
 from distopf.model.study import Study
-from distopf.proof.gap import least_bound_within, within_delta
+from distopf.proof.gap import earned_status, is_zero_optimum, least_bound_within
 from distopf.recovery.candidates import Candidate
 from distopf.recovery.laplacian import Loop
 from distopf.relaxation.assembly import Relaxation
@@ -27,17 +27,18 @@ class Outcome(NamedTuple):
 
     def leaves_gap(self, delta: float) -> bool:
         bound = self.solution.bound
-        unit = self.solution.relaxation.unit
+        if self.best is None or bound.infeasible:
+            return False
         return (
-            self.best is not None
-            and not bound.infeasible
-            and not within_delta(self.best.objective, bound.value, delta, unit)
+            earned_status(self.best.objective, bound.value, delta, self.solution.relaxation.model.dispatch) != "solved"
         )
 
     def aiming_at(self, point: Candidate | None, delta: float) -> "Outcome":
         """With the goal of a bound within delta of the point. With no point, it is to prove that there is none."""
         if point is None:
             return self._replace(goal=Goal(math.inf, math.inf))
+        if is_zero_optimum(point.objective, self.solution.bound.value, self.solution.relaxation.model.dispatch):
+            return self._replace(goal=None)
         enough = least_bound_within(point.objective, delta, self.solution.relaxation.unit)
         return self._replace(goal=Goal(point.objective, enough))
 

@@ -21,6 +21,7 @@ from distopf.recovery.candidates import checked
 from distopf.running.assembly import assemble
 from distopf.securing.ledger import Ledger
 from distopf.securing.rounds import Secured
+from distopf.securing.stacks import prices_of_relaxation
 
 logger = logging.getLogger(__name__)
 
@@ -36,7 +37,13 @@ def secure_result(options: Options, monitor: Monitor, security: Security, secure
 
     stack = ledger.stack
     source = "polish of the stack" if stack.outages else intact.best.source
-    best = checked(intact.study.as_read, stack.points[INTACT], source, options, stack.prices)
+    best = checked(intact.study.as_read, stack.points[INTACT], source, options)
+    prices = stack.prices
+    if not prices and stacked and stacked.bound:
+        prices = prices_of_relaxation(
+            security, list(stack.points), stacked.bound.certificate.price, intact.study.as_read
+        )
+    best = best and replace(best, prices=prices)
     found = replace(intact, best=best)
     if stack.outages:
         found = replace(found, gap_places=[], gap_limits=[], eased=None)

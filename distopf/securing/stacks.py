@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from distopf.cases.checks import in_service
 from distopf.engine.monitor import Monitor
-from distopf.model.arrays import Bools, Floats, Ints, Kind, keys, kind_of
+from distopf.model.arrays import Bools, Complexes, Floats, Ints, Kind, keys, kind_of
 from distopf.model.lifted import Model
 from distopf.model.prices import Prices
-from distopf.model.security import INTACT
+from distopf.model.security import INTACT, Security
 from distopf.options import Options
 from distopf.proof.feasibility import OperatingPoint
 from distopf.proof.outage_states import Aftermath, point_to_json
@@ -124,6 +125,18 @@ def _weights(model: Model, prices: Prices | None) -> Floats:
     pressing = abs(prices.limit) * np.isin(kind_of(model.limits.keys), _COUPLING)
     weights = np.bincount(_last_copies(model), pressing, copies) / model.dispatch.unit
     return np.where(weights > _BINDS, weights, 0)
+
+
+def prices_of_relaxation(security: Security, states: Sequence[int], price: Complexes, intact: Model) -> Prices:
+    """For when the local solver has left none. `price` is per bus of the stack's model."""
+    cases = [security.case, *(security.after(number).case for number in states[1:])]
+    rows = np.concatenate([np.flatnonzero(in_service(case, "bus")) for case in cases])
+    net = intact.network
+    balance = np.zeros(net.buses, complex)
+    np.add.at(balance, net.index[rows], price)
+    counts = (net.buses, len(intact.dispatch.keys), 2 * len(net.f), len(net.f))
+    voltage, dispatch, flow, angle = (np.full(count, np.nan) for count in counts)
+    return Prices(balance, voltage, dispatch, flow, angle)
 
 
 def _intact_prices(model: Model, prices: Prices, alone: Model) -> Prices:
