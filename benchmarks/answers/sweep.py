@@ -1,6 +1,7 @@
 """Every packaged case that has costs, against PGLib's published AC values.
 
 With --resume, each case's row is kept in a file at once, and a later run skips the cases that are in it.
+`benchmarks.answers.changes` compares such a file with the stored baseline.
 """
 
 import argparse
@@ -17,8 +18,10 @@ from typing import Any
 
 import distopf
 from benchmarks.measure import Table, exact, percent
+from benchmarks.speed.warm_starts import after_load_change
 from distopf.cases.locate import packaged_cases
 
+_WARM_CASES = r"^(case1354pegase|case1888rte|case2383wp|case2848rte|pglib_opf_case(118_ieee|300_ieee|500_goc))$"
 _BYTES_PER_BUS = 2000  # no packaged file has more, so a larger one need not be read to be passed over
 
 
@@ -64,6 +67,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--options", type=json.loads, default={}, help='as JSON, such as {"max_clique": 24}')
     parser.add_argument("--most-buses", type=int, default=3400)
     parser.add_argument("--only", default="", help="a pattern that the names must hold")
+    parser.add_argument("--warm", default=_WARM_CASES, help="a pattern of the cases whose warm start is measured too")
     parser.add_argument("--reference", type=Path, help="a CSV with the columns case, sdp_low and sdp_high")
     parser.add_argument("--resume", type=Path, help="a file of finished rows; several sweeps may share it")
     return parser.parse_args()
@@ -88,13 +92,17 @@ def main() -> int:
             case = distopf.load(name)
             if not len(case.gencost) or (len(case.bus) > arguments.most_buses and name not in published):
                 continue
+            cpu_began = time.process_time()
             result = (distopf.solve if arguments.solve else distopf.bound)(case, **arguments.options)
             row = {
                 key: getattr(result, key) for key in ("status", "lower_bound", "objective", "gap", "admm_iterations")
             }
-            row |= {"case": name, "seconds": time.perf_counter() - began}
+            row |= {"case": name, "seconds": time.perf_counter() - began, "cpu": time.process_time() - cpu_began}
+            row["easing_seconds"] = result.statistics.get("easing_seconds", 0)
             row |= {key: result.statistics.get(key) for key in ("stars", "probes")}
             row["faults"] = ", ".join(faults(case, result, published.get(name), brackets.get(name)))
+            if re.search(arguments.warm, name):
+                row["warm_iterations"], row["cold_iterations"] = after_load_change(case)
             if arguments.resume:
                 with open(arguments.resume, "a") as file:
                     file.write(json.dumps(row) + "\n")

@@ -32,6 +32,7 @@ class Monitor:
     def __init__(self, options: Options, quietly: bool = False) -> None:
         self.time_limit = math.inf if options.time_limit is None else options.time_limit
         self.callback = options.callback
+        self.quietly = quietly
         self.log = (lambda *_: None) if quietly else logger.log
         self.began = time.perf_counter()
         self.clock = Clock(self.check, self.remaining, self.note)

@@ -63,7 +63,8 @@ def element_name(place: Mapping[str, Any]) -> str:
     """With the file's own names, if the place has been through `named`, or is a row of a study."""
 
     def called(number: object, field: str) -> str:
-        return f"{number} '{' '.join(place[field].split())}'" if place.get(field) else str(number)
+        name = " ".join((place.get(field) or "").split())
+        return f"{number} '{name}'" if name not in ("", str(number)) else str(number)
 
     bus = called(place["bus"], "bus_name")
     when = f" in period {called(place['period'], 'period_name')}" if "period" in place else ""

@@ -7,7 +7,7 @@ _WORTH_SHOWING = 10.0  # seconds left
 
 @dataclass(frozen=True)
 class Progress:
-    stage: str  # "bound", "stars", "probes", "splits", "laplacian", "polish" or "outages"
+    stage: str  # "bound", "stars", "probes", "splits", "laplacian", "polish", "easing" or "outages"
     round: int  # of the Laplacian loop
     iteration: int  # over all solves so far
     bound: float | None  # the best certified one

@@ -29,7 +29,7 @@ from distopf.solvers.problem import Point
 _ROUGH_ACCURACY = 0.02  # of delta: enough for a bound that distopf has chosen to weaken
 _SCOUTING_ACCURACY = 2e-3  # enough to see which of the limits that were held back will bind
 _NEARLY_BINDING = 0.15  # of the width between a limit's two sides
-_SLIGHT_BREACH = 2e-4  # of all loads: limits that are broken by less in all cost nothing, and the polish keeps them
+_SLIGHT_BREACH = 0.2  # of delta, as a share of all loads: limits that are broken by less are left to the polish
 _MOST_SOLVES = 5
 
 
@@ -56,6 +56,8 @@ def first_solve(engine: Engine, plan: Plan, accuracy: float = 0.0) -> Solution:
 
 def _adding_limits(engine: Engine, relaxation: Relaxation, aim: Aim, path: list[Point]) -> Solution:
     """A rough solve shows which of the limits that are held back will bind. More are added while many are broken."""
+    delta = engine.options.delta
+    aim = replace(aim, tol=max(aim.tol, _ROUGH_ACCURACY * delta))
     rough = replace(aim, tol=max(aim.tol, _SCOUTING_ACCURACY))
     for count in range(_MOST_SOLVES):
         solution = _solved(engine, relaxation, aim if count else rough, path)
@@ -63,7 +65,7 @@ def _adding_limits(engine: Engine, relaxation: Relaxation, aim: Aim, path: list[
             break
         model = relaxation.model
         room = _room(relaxation, solution.iterate.point, model.held_back)
-        if count and -room.clip(max=0).sum() <= _SLIGHT_BREACH * abs(model.demand).sum():
+        if count and -room.clip(max=0).sum() <= _SLIGHT_BREACH * delta * abs(model.demand).sum():
             break
         widths = np.nan_to_num((model.limits.hi - model.limits.lo)[model.held_back], posinf=0)
         is_idle = room > _NEARLY_BINDING * widths

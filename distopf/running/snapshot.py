@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 
 from distopf.engine.backends import Engine
-from distopf.engine.monitor import logger
 from distopf.model.study import Study
 from distopf.proof.gap import earned_status
 from distopf.records.state import State
@@ -63,8 +62,7 @@ def _easing(engine: Engine, reached: Reached) -> Easing | None:
     monitor = engine.monitor
     last, best = reached.outcome.solution, reached.outcome.best
     last = replace(last, bound=reached.first.bound)
-    is_one_of_many = monitor.log != logger.log
-    if not best or is_one_of_many or monitor.remaining() <= 0 or not (options.polish or options.effort):
+    if not best or monitor.quietly or monitor.remaining() <= 0 or not (options.polish or options.effort):
         return None
     if reached.plan.study.is_merged or last.bound.infeasible or not math.isfinite(last.bound.value):
         return None

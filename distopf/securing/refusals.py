@@ -26,6 +26,7 @@ from distopf.securing.stacks import Stack, polished_stack
 
 _GLANCE = 1e-2  # the accuracy of a solve that only looks for a contradiction, which shows early
 _START = 1e-4  # and of one that supplies a start, and the stars' places
+_EFFORT = 0.15  # of the run's, for each outage that is hard to decide
 _CARRIES = 1e-2  # of the largest: a state with a smaller part in a contradiction is seldom needed for it
 
 
@@ -100,8 +101,9 @@ def _tried(engine: Engine, security: Security, states: list[int], way: Way, tol:
     options = engine.options
     has_cuts = options.has_cuts("secure")
     study = Study.of(security.case, security.stack(states, options.objective, has_cuts))
+    lighter = replace(options, tol=max(tol, options.tol), effort=_EFFORT * options.effort)
     with engine.monitor.hiding_bounds():
-        reached = carry_out(engine.aside(replace(options, tol=max(tol, options.tol))), Plan(study, way, has_cuts))
+        reached = carry_out(engine.aside(lighter), Plan(study, way, has_cuts))
     engine.monitor.check()
     return reached
 
