@@ -8,9 +8,10 @@ import sys
 import pytest
 
 from distopf.cli.main import commands
+from docs.reference import reference_text
 from tests.helpers import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def examples(page, language):
@@ -43,3 +44,7 @@ def test_every_option_is_in_the_manual():
     text = (ROOT / "docs" / "commands.md").read_text()
     flags = {parameter.opts[0] for command in commands.commands.values() for parameter in command.params}
     assert [flag for flag in flags if flag.startswith("--") and flag not in text] == []
+
+
+def test_the_reference_is_what_the_docstrings_say():
+    assert (ROOT / "docs" / "reference.md").read_text() == reference_text(), "run: python docs/reference.py"

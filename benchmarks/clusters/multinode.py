@@ -19,7 +19,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from benchmarks.measure import DISTOPF, Table, exact, measure
+from benchmarks.measure import DISTOPF, OUT, Table, exact, measure
+from benchmarks.studies.horizons import day_as_files
 from distopf.cluster.session import private_head_environment
 
 HOSTS = [f"192.0.2.{number}" for number in (1, 2, 3)]
@@ -42,6 +43,9 @@ class Nodes:
 
     def cut_link(self, node: int = 2) -> None:
         _ip(f"-n {self.namespaces[0]} link set to{node} down")
+
+
+FAULTS = {"none": None, "node": Nodes.kill, "link": Nodes.cut_link}
 
 
 def can_make_namespaces() -> bool:
@@ -98,9 +102,9 @@ def cluster() -> Iterator[Nodes]:
         yield nodes
 
 
-def solve_across(nodes: Nodes, case: str, fault: Callable[[], None] | None) -> tuple[dict[str, Any], str]:
-    """The result and the log of a solve on all three nodes. The fault strikes after the third refresh."""
-    command = nodes.inside(0, *DISTOPF, "solve", case, "--json", "--address", ADDRESS, "--workers", "3")
+def solve_across(nodes: Nodes, words: list[str], fault: Callable[[], None] | None) -> tuple[dict[str, Any], str]:
+    """The result and the log of a command on all three nodes. The fault strikes after the third refresh."""
+    command = nodes.inside(0, *DISTOPF, *words, "--json", "--address", ADDRESS, "--workers", "3")
     with tempfile.TemporaryFile("w+") as output:
         with subprocess.Popen(
             command, env=nodes.variables, stdout=output, stderr=subprocess.PIPE, text=True
@@ -130,8 +134,12 @@ def _ip(words: str) -> None:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("case", nargs="?", default="case2869pegase")
-    case = parser.parse_args().case
-    expected = measure([*DISTOPF, "solve", case, "--json", "-q"]).result["lower_bound"]
+    parser.add_argument("--day", action="store_true", help="a schedule of 24 hours, with ramps and stores")
+    parser.add_argument("--fault", choices=FAULTS, action="append")
+    arguments = parser.parse_args()
+    case = arguments.case
+    words = ["schedule", case, *day_as_files(case, OUT)] if arguments.day else ["solve", case]
+    expected = measure([*DISTOPF, *words, "--json", "-q"]).result["lower_bound"]
     table = Table(
         f"{case} on three nodes",
         "fault",
@@ -142,10 +150,11 @@ def main() -> int:
         "process, s",
     )
     passed = True
-    for label, fault in (("none", None), ("a node killed", Nodes.kill), ("a link cut", Nodes.cut_link)):
+    for label in arguments.fault or FAULTS:
+        fault = FAULTS[label]
         with cluster() as nodes:
             began = time.perf_counter()
-            result, log = solve_across(nodes, case, fault.__get__(nodes) if fault else None)
+            result, log = solve_across(nodes, words, fault.__get__(nodes) if fault else None)
             difference = abs(result["lower_bound"] / expected - 1)
             left = 3 - log.count("going on")
             table.row(

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 import distopf
 from benchmarks.measure import Table, exact
-from distopf.model.lifted import build_model
+from distopf.model.lifted import Model, build_model
 from distopf.relaxation.assembly import relax
 from distopf.relaxation.cold_start import cold_start
 from distopf.relaxation.sparsity import network_tree
@@ -50,10 +50,16 @@ class Refresh(NamedTuple):
     calls: dict[str, dict[str, float]]
     held_mb: float  # by the largest worker
 
+    def network(self, latency: float, bandwidth: float) -> float:
+        """Seconds, if all bytes pass one link."""
+        trips = sum(call["round_trips"] for call in self.calls.values())
+        sent = sum(call["bytes"] + call["bytes_between_workers"] for call in self.calls.values())
+        return trips * latency + sent / bandwidth
 
-def refresh_costs(case: distopf.Case, workers: int, refreshes: int = 3) -> Refresh:
+
+def refresh_costs(problem: distopf.Case | Model, workers: int, refreshes: int = 3) -> Refresh:
     """The mean of a few refreshes past the first."""
-    model = build_model(case)
+    model = problem if isinstance(problem, Model) else build_model(problem)
     relaxation = relax(model, whole_cover(network_tree(model)))
     with closing(OneAtATime(workers)) as team, threadpool_limits(1):
         exchange = Exchange(team, Clock())
@@ -112,10 +118,8 @@ def show_traffic() -> None:
 def show_model(costs: dict[int, Refresh], latency: float, bandwidth: float) -> None:
     table = Table("A model of one refresh, in ms", "nodes", "slowest worker", "coordinator", "network", "speed-up")
     alone = None
-    for nodes, (slowest, coordinator, calls, _) in costs.items():
-        trips = sum(call["round_trips"] for call in calls.values())
-        sent = sum(call["bytes"] + call["bytes_between_workers"] for call in calls.values())
-        network = trips * latency + sent / bandwidth
+    for nodes, cost in costs.items():
+        slowest, coordinator, network = cost.slowest, cost.coordinator, cost.network(latency, bandwidth)
         alone = alone or slowest + coordinator + network
         table.row(nodes, 1e3 * slowest, 1e3 * coordinator, 1e3 * network, alone / (slowest + coordinator + network))
 

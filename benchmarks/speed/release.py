@@ -30,9 +30,9 @@ def unpacked(commit: str) -> Iterator[Path]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=["case1354pegase", "case2383wp", "case9241pegase"])
-    parser.add_argument("--commit", default="b1cd402")
+    parser.add_argument("--commit", default="a6f6e05")
     parser.add_argument("--command", default="bound", choices=["bound", "solve"])
-    parser.add_argument("--options", default="", help="for this checkout alone, as in --options='--delta 0.1%%'")
+    parser.add_argument("--options", default="", help="as in --options='--delta 0.1%%'")
     parser.add_argument("--turns", type=int, default=3)
     arguments = parser.parse_args()
     columns = (
@@ -48,12 +48,12 @@ def main() -> None:
     )
     table = Table(f"`{arguments.command}`, the median of {arguments.turns}", *columns)
     with unpacked(arguments.commit) as release:
-        codes = {arguments.commit: (str(release), []), "now": (str(ROOT), shlex.split(arguments.options))}
+        codes = {arguments.commit: str(release), "now": str(ROOT)}
         for case in arguments.cases:
             runs: dict[str, list[tuple[dict[str, object], float, float]]] = {name: [] for name in codes}
             for _ in range(arguments.turns):
-                for name, (folder, options) in codes.items():
-                    command = [*DISTOPF, arguments.command, case, "--json", "-q", *options]
+                for name, folder in codes.items():
+                    command = [*DISTOPF, arguments.command, case, "--json", "-q", *shlex.split(arguments.options)]
                     run = measure(command, {"PYTHONPATH": folder, "PYTHONSAFEPATH": "1"})
                     runs[name].append((run.result, run.result["seconds"]["solve"], run.peak_gb))
             before = median(seconds for _, seconds, _ in runs[arguments.commit])

@@ -1,11 +1,13 @@
 """The day and the stores that the benchmarks of `schedule` use."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import distopf
 from distopf.columns import Bus
+from distopf.sheets.writing import csv_text
 
 DAY = [
     own / 100
@@ -26,3 +28,11 @@ def stores(case: distopf.Case, count: int) -> list[dict[str, Any]] | None:
     sizes = {"power": power, "energy": _STORED_HOURS * power, "initial": _STORED_HOURS * power / 2}
     buses = case.bus[np.argsort(-case.bus[:, Bus.PD], kind="stable")[:count], Bus.BUS_I]
     return [{"bus": int(bus), **sizes, "charge_efficiency": 0.9, "discharge_efficiency": 0.9} for bus in buses] or None
+
+
+def day_as_files(name: str, folder: Path, count: int = 20) -> list[str]:
+    """The words that give the command this day, with ramps of 10%."""
+    folder.mkdir(exist_ok=True)
+    (folder / "day.csv").write_text(csv_text([{"hour": at + 1, "scale": own} for at, own in enumerate(DAY)]))
+    (folder / "stores.csv").write_text(csv_text(stores(distopf.load(name), count) or []))
+    return [str(folder / "day.csv"), "--ramp", "10%", "--storage", str(folder / "stores.csv")]

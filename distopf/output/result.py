@@ -33,6 +33,7 @@ class Result(Record):
     _unwritten: tuple[str, ...] = ()
 
     def to_json(self) -> str:
+        """Strict JSON, as `save` writes it."""
         return json.dumps(self.to_dict(), allow_nan=False)
 
     def to_pandas(self) -> dict[str, Any]:

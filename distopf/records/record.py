@@ -77,6 +77,7 @@ class Record:
     cost_of_security: list[float] | None = None
 
     def to_dict(self) -> dict[str, Any]:
+        """The fields of the JSON. The lists in it are the result's own, and no copies."""
         return {item.name: getattr(self, item.name) for item in fields(Record)}
 
     @property

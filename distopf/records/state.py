@@ -18,8 +18,10 @@ class State:
         return f"<State of {self._header.get('case')}>"
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write it whole or not at all, for `warm_start` or `--warm-start`."""
         write_archive(path, "state", self._header, self._arrays)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "State":
+        """Read a state of any release. A damaged one is an InputError."""
         return cls(*read_archive(path, "state"))

@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 import sys
+from functools import partial
 
 import psutil
 import pytest
@@ -63,6 +64,26 @@ def test_a_worker_that_dies_among_the_probes_loses_only_its_own(teams):
     result = distopf.solve("pglib_opf_case5_pjm", delta="0.005%", workers=2, callback=sabotage)
     assert (result.status, len(killed), len(teams[0])) == ("solved", 1, 1)
     assert distopf.verify("pglib_opf_case5_pjm", result)
+
+
+def test_long_studies_replace_a_worker_that_dies(teams):
+    def kill_once(stage):
+        def sabotage(progress):
+            if progress.stage == stage and progress.iteration > 10 and len(killed) < len(teams):
+                killed.append(teams[-1].pids[0])
+                os.kill(killed[-1], signal.SIGKILL)
+
+        return sabotage
+
+    killed = []
+    day = partial(distopf.schedule, "case14", [0.8, 1, 0.9, 1.1], ramp="10%")
+    secure = partial(distopf.secure, "pglib_opf_case5_pjm", emergency=1.25)
+    with ray_session(None, 2):
+        for study, stage in ((day, "bound"), (secure, "outages")):
+            expected, result = study(), study(workers=2, callback=kill_once(stage))
+            assert (result.status, len(killed), len(teams[-1])) == (expected.status, len(teams), 2)
+            assert killed[-1] not in teams[-1].pids
+            assert result.lower_bound == pytest.approx(expected.lower_bound, rel=1e-6)
 
 
 def test_on_a_cluster_that_is_already_running(alone, teams, monkeypatch):
@@ -145,7 +166,7 @@ def test_a_local_cluster_stays_on_loopback(tmp_path):
 @needs_namespaces
 def test_a_solve_across_nodes_survives_losing_one(alone):
     with multinode.cluster() as nodes:
-        result, log = multinode.solve_across(nodes, "case118", nodes.kill)
+        result, log = multinode.solve_across(nodes, ["solve", "case118"], nodes.kill)
         refused = multinode.with_wrong_token(nodes, "case14")
     assert "going on from the last refresh with 2" in log
     assert result["lower_bound"] == pytest.approx(alone.lower_bound, rel=1e-6)

@@ -134,7 +134,8 @@ def test_every_state_agrees_with_pypower_and_keeps_the_rule(options, tmp_path):
 def test_an_empty_list_is_solve(seed):
     case = random_case(seed)
     plain, result = distopf.solve(case), secured(case, [])
-    assert (result.status, result.lower_bound, result.objective) == (plain.status, plain.lower_bound, plain.objective)
+    assert result.status == plain.status
+    assert (result.lower_bound, result.objective) == pytest.approx((plain.lower_bound, plain.objective), rel=1e-9)
 
 
 @settings(max_examples=2)

@@ -4,14 +4,14 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import distopf
 from distopf.columns import Gen
 from distopf.model.lifted import build_model
 from distopf.model.part import part_around
-from distopf.proof.multipliers import Certificate
+from distopf.proof.certificate import evaluate
 from distopf.proof.stored import columns_of_result, point_from
 from distopf.recovery import candidates
 from distopf.solvers.arrays import find
@@ -52,7 +52,7 @@ def test_a_pocket_proves_what_the_first_solve_cannot(small_pockets):
     assert not distopf.verify(with_stranded_generator(20), result)
     assert np.count_nonzero(result.certificate["price_p"]) < 30
     assert ("branch", 1, 20000) in [(cause["element"], cause["bus"], cause["to_bus"]) for cause in result.causes[:3]]
-    assert all(step.bound is None for step in history if step.stage == "stars")  # a part's bound is not the grid's
+    assert {step.bound for step in history if step.stage == "stars"} == {None}  # a part's bound is not the grid's
 
 
 def test_the_other_starts_follow_when_no_pocket_is_to_blame(small_pockets, monkeypatch):
@@ -63,11 +63,15 @@ def test_the_other_starts_follow_when_no_pocket_is_to_blame(small_pockets, monke
     assert result.point_source == "polish from a flat start"
 
 
-def test_a_rim_that_holds_the_contradiction_proves_nothing():
-    whole = build_model(distopf.load("case30"))
-    part = part_around(whole, np.arange(10))
-    nothing = Certificate.empty(part.model)
-    assert pockets.for_the_whole(whole, part, Certificate(1e6 * part.rim + 0j, nothing.flow, nothing.limit)) is None
+def test_a_parts_proof_counts_only_on_a_grid_for_which_it_holds(small_pockets, monkeypatch):
+    tried, honest = [], pockets.for_the_whole
+    monkeypatch.setattr(pockets, "for_the_whole", lambda *own: tried.append(own) or honest(*own))
+    distopf.solve(with_stranded_generator(40))
+    whole, part, certificate = tried[-1]
+    assert evaluate(part.model, certificate).contradiction > 0
+    proof = honest(whole, part, certificate)
+    assert proof.infeasible and not proof.certificate.price[part.buses[part.rim]].any()
+    assert honest(build_model(with_stranded_generator(20), tighten=True), part, certificate) is None
 
 
 @settings(max_examples=8)
@@ -76,7 +80,8 @@ def test_a_point_of_the_whole_meets_a_parts_balances_off_its_rim(seed):
     case = with_every_feature(seed)
     whole = build_model(case)
     point = point_from(whole, columns_of_result(vars(distopf.solve(case, effort=0, recovery="local"))))
-    part = part_around(whole, np.sort(np.random.default_rng(seed).choice(whole.network.nodes, 5, False)))
+    part = part_around(whole, np.sort(np.random.default_rng(seed).choice(whole.network.nodes, 6, False)))
+    assume(not part.rim.all())
     net = part.model.network
     V = point.voltages[part.buses]
     across = V[net.f] * V[net.t].conj()
