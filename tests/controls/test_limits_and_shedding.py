@@ -152,3 +152,12 @@ def test_a_bad_table_is_refused(lines, message, tmp_path):
     (tmp_path / "limits.csv").write_text(f"name,element,row,quantity,weight,min,max\n{lines}\n")
     with pytest.raises(distopf.InputError, match=message):
         distopf.solve("case9", limits=tmp_path / "limits.csv")
+
+
+def test_more_equalities_than_free_variables_print_no_warning(capfd):
+    case = two_buses(50, ((1, 50, 50, 20),))
+    case.bus[:, [Bus.VMIN, Bus.VMAX]] = 1
+    case.bus[1, Bus.QD] = -100 * (1 - np.sqrt(1 - 0.05**2)) / 0.1
+    result = distopf.solve(case, limits=limit("all", "branch", [1], "pf", min=50, max=50), **QUICK)
+    assert result.objective == pytest.approx(1000)
+    assert "WARNING" not in "".join(capfd.readouterr())

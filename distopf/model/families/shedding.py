@@ -11,7 +11,7 @@ from distopf.model.families.family import Family
 from distopf.model.forms import Forms
 from distopf.model.shapes import Choice, Constraint, OnDispatch
 
-_NOTHING = 2e-8  # per unit: what an interior-point solver leaves where it sheds nothing
+_NOTHING = 3e-7  # per unit of apparent power: what an interior-point solver leaves where it sheds nothing
 
 
 @dataclass(frozen=True)
@@ -22,13 +22,14 @@ class ShedPrice:
 @dataclass(frozen=True)
 class _NoneOrSome(Choice):
     places: Ints
+    least: Floats  # that counts as some
 
     def is_made(self, u: Floats) -> bool:
         return True
 
     def made(self, u: Floats) -> Floats:
         made = u.copy()
-        made[self.places] = np.where(u[self.places] < _NOTHING, 0, u[self.places])
+        made[self.places] = np.where(u[self.places] < self.least, 0, u[self.places])
         return made
 
 
@@ -50,7 +51,8 @@ class Shedding(Family):
         """The state after an outage has no cost, so it sheds the share that the first copy has paid for."""
         if not len(places := z.dispatch.of(Kind.SHED)):
             return
-        yield _NoneOrSome(places)
+        load = self.grid.loads[z.dispatch.bus[places]]
+        yield _NoneOrSome(places, _NOTHING * load.real / abs(load))
         rows = z.dispatch.rows(Kind.SHED)
         copy, row = np.divmod(rows, self.grid.rows_per_copy("bus"))
         unpaid = self.grid.weights[copy] == 0
