@@ -154,3 +154,9 @@ def test_scenarios_from_a_spreadsheet(tmp_path):
     expected = ring().scale_loads(0.5)
     expected.bus[2, 2] = 100
     assert rows[0]["lower_bound"] == pytest.approx(distopf.bound(expected).lower_bound, rel=1e-6)
+
+
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("format*/s*.json")), ids=lambda path: path.stem)
+def test_saved_studies_open_and_verify(path):
+    result = distopf.Result.load(path)
+    assert result.command == path.stem and distopf.verify(RING, result)
