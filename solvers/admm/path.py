@@ -32,6 +32,8 @@ class Path:
         """The backend's iterates. After a stall it goes back some way, then to the safest start, with smaller steps."""
         safest = starts[-1]
         on_trial = on_trial and len(starts) > 1
+        # One of many copies may lag for a while, and a fresh start would throw away the others.
+        patience = _TRIAL_ITERATIONS * (2 if len(problem.copies) > 1 else 1)
         # The shallowest warm start is nearly as safe as the safest, and one refresh ahead of it.
         fallback = starts[-2:] if len(starts) > 2 else [safest]
         if on_trial:
@@ -44,7 +46,7 @@ class Path:
                 done = [*done, iterate] if on_trial else []
                 self.points = [point for point in self.points if point.mu > mus[-1]] + [replace(iterate.point, trial=0)]
                 yield iterate
-                if on_trial and sum(own.iterations for own in done) >= _TRIAL_ITERATIONS:
+                if on_trial and sum(own.iterations for own in done) >= patience:
                     if _error(iterate) > _TRIAL_PROGRESS * _error(done[0]) and mus[-1]:
                         break
                     on_trial = False

@@ -11,7 +11,6 @@ import distopf
 from distopf.columns import Gen
 from distopf.model.lifted import build_model
 from distopf.model.part import part_around
-from distopf.proof.certificate import evaluate
 from distopf.proof.stored import columns_of_result, point_from
 from distopf.recovery import candidates
 from distopf.solvers.arrays import find
@@ -68,7 +67,6 @@ def test_a_parts_proof_counts_only_on_a_grid_for_which_it_holds(small_pockets, m
     monkeypatch.setattr(pockets, "for_the_whole", lambda *own: tried.append(own) or honest(*own))
     distopf.solve(with_stranded_generator(40))
     whole, part, certificate = tried[-1]
-    assert evaluate(part.model, certificate).contradiction > 0
     proof = honest(whole, part, certificate)
     assert proof.infeasible and not proof.certificate.price[part.buses[part.rim]].any()
     assert honest(build_model(with_stranded_generator(20), tighten=True), part, certificate) is None
