@@ -53,8 +53,8 @@ def main() -> None:
         measured.append((cost.slowest, busy, cost.coordinator, cost.network(arguments.latency, arguments.bandwidth)))
         show(workers, *measured[-1])
     slowest, busy, *shared = np.array(measured).T
-    fitted = (np.polyval(np.polyfit(arguments.measured, own, 1), arguments.nodes) for own in shared)
-    show(arguments.nodes, slowest.max(), arguments.nodes * np.mean(busy / arguments.measured), *fitted)
+    fitted = [float(np.polyval(np.polyfit(arguments.measured, own, 1), arguments.nodes)) for own in shared]
+    show(arguments.nodes, slowest.max(), arguments.nodes * float(np.mean(busy / arguments.measured)), *fitted)
 
 
 if __name__ == "__main__":

@@ -85,6 +85,24 @@ def _repmat(value: Any, rows: Any = 1.0, columns: Any = None) -> Matrix:
     return np.tile(matrix(value), shape)
 
 
+def _sparse(*arguments: Any) -> Matrix:
+    """Held in full. It takes a matrix, a size, or rows, columns and values with or without a size."""
+    if len(arguments) == 1:
+        return numbers(arguments[0])
+    if len(arguments) == 2:
+        return _repmat(0.0, *arguments)
+    parts = [numbers(own).ravel("F") for own in arguments[:3]]
+    if len(arguments) == 4 or len({len(own) for own in parts} - {1}) > 1:
+        raise MatlabError("sparse needs equally many rows, columns and values, and both sizes or none")
+    rows, columns, values = np.broadcast_arrays(*parts)
+    full = _repmat(0.0, *(arguments[3:5] or (rows.max(initial=0.0), columns.max(initial=0.0))))
+    for places, size in zip((rows, columns), full.shape, strict=True):
+        if not ((places >= 1) & (places <= size) & (places == np.floor(places))).all():
+            raise MatlabError("an index of sparse is outside its size")
+    np.add.at(full, (rows.astype(int) - 1, columns.astype(int) - 1), values)
+    return full
+
+
 def _axis(value: Any, dimension: Any) -> int:
     if dimension is not None and scalar(dimension) not in (1, 2):
         raise MatlabError("a dimension is 1 or 2")
@@ -165,6 +183,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "isfield": lambda struct, name: isinstance(struct, dict) and isinstance(name, str) and name in struct,
     "find": _find,
     "repmat": _repmat,
+    "sparse": _sparse,
     "struct": _empty_struct,
 }
 

@@ -4,6 +4,7 @@ from distopf.output.page import Section, Verdict, page, table
 from distopf.output.planning import cause_text, element_name, named
 from distopf.output.schedule_report import schedule_sections
 from distopf.output.secure_report import secure_sections
+from distopf.output.settings_report import settings_sections
 from distopf.output.snapshot_report import snapshot_sections
 from distopf.output.solver_charts import solver_sections
 from distopf.output.summary import eased_text, limit_text, limit_unit, summary
@@ -11,14 +12,17 @@ from distopf.output.units import cost_unit
 from distopf.records.record import Record
 
 _FIGURES = ("load factor", "bound", "gap", "objective", "lower bound", "max violation")
-_REMARKS = ("outages", "security", "load is lost", "horizon", "to blame", "stores earn", "cliques", "merged", "effort")
+_REMARKS_ON_STUDIES = ("outages", "security", "load is lost", "horizon", "to blame", "stores earn")
+_REMARKS_ON_ALL = ("terms", "shed", "least shed", "cliques", "merged", "effort")
 _LISTED = 15
 
 
 def report_page(result: Record) -> str:
     facts = dict(summary(result))
     figures = _figures(result, facts)
-    remarks = [f"{label.capitalize()}: {facts[label]}." for label in _REMARKS if label in facts]
+    remarks = [
+        f"{label.capitalize()}: {facts[label]}." for label in (*_REMARKS_ON_STUDIES, *_REMARKS_ON_ALL) if label in facts
+    ]
     remarks += [f"Warning: {warning}." for warning in result.warnings]
     causes = [{"cause": cause_text(cause), "share": cause["share"]} for cause in named(result, result.causes)]
     places = [
@@ -34,6 +38,7 @@ def report_page(result: Record) -> str:
         ),
         *secure_sections(result),
         *(schedule_sections(result) if result.periods else snapshot_sections(result)),
+        *settings_sections(result),
         Section("Where the gap lies", f"Try next: {facts.get('try next')}.", table(places, _LISTED), wide=True),
         *solver_sections(result),
     ]

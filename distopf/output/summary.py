@@ -7,6 +7,7 @@ from distopf.cases.emergency import emergency_text
 from distopf.output.outage_tables import binding_outages, outage_name, tally, unsecured_outages, why_not
 from distopf.output.period_tables import earnings
 from distopf.output.planning import LIMITS, binding_limits, cause_text, element_name, named
+from distopf.output.settings import terms_lines
 from distopf.output.units import cost_unit
 from distopf.records.record import Record
 from distopf.wording import counted, percent, some_of
@@ -25,6 +26,7 @@ def summary(result: Record) -> list[Line]:
         *_gap_limits(result),
         *_figures(result),
         *_margin(result),
+        *terms_lines(result),
         *_horizon(result),
         *_security(result),
         *_causes(result),

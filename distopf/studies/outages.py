@@ -20,6 +20,7 @@ from distopf.options import PathLike, make_options
 from distopf.output.result import Result
 from distopf.output.study_report import outages_page
 from distopf.running.keywords import BatchOptions, CaseSource
+from distopf.running.runner import terms_digest
 from distopf.sheets.writing import write_table
 from distopf.studies.batch import solve_base, solve_rows
 from distopf.studies.outage_rows import Listed, outage_row, ranked
@@ -77,6 +78,8 @@ def outages(
     monitor = Monitor(settings)
     with monitor.stopping_on_signals(), ExitStack() as stack:
         identity = {"case": fingerprint(base), "command": study.command, "emergency": ratings, **settings.decisive()}
+        if study.options.terms:
+            identity["terms"] = terms_digest(study.options.terms)
         journal = stack.enter_context(row_journal(out, identity)) if out is not None else None
         intact = solve_base(monitor, study, closes_gap=True)
         if intact.status == "infeasible":
