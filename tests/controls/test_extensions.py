@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 import distopf
 from distopf.cases.case import fingerprint
@@ -102,3 +103,10 @@ def test_extensions_count_in_the_fingerprint():
 def test_what_cannot_be_bounded_is_refused_by_name(fields, message):
     with pytest.raises(distopf.InputError, match=message):
         distopf.solve(extended(**fields))
+
+
+def test_sparse_user_constraints_are_read_back_from_a_solved_case(tmp_path):
+    case = extended(A=sp.csr_array(HIGH_AT_BUS_2), u=0.85, N=np.eye(9)[8:], Cw=400, fparm=[1, 0.01, 0, 2])
+    solved(case).save(tmp_path / "solved.m")
+    assert "sparse(" in (tmp_path / "solved.m").read_text()
+    assert distopf.certify(tmp_path / "solved.m", **QUICK).objective == pytest.approx(1000 + 800 * (0.05 - 0.01))
