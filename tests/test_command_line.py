@@ -59,10 +59,14 @@ def test_help_offers_no_flag_that_is_refused(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "loads.csv").write_text("scenario,scale\na,1\n")
     (tmp_path / "costs.csv").write_text("gen,c1\n" + "".join(f"{n},1\n" for n in range(1, len(ring().gen) + 1)))
+    (tmp_path / "controls.csv").write_text("element,row,control,min,max\nbus,3,shunt,0,10\n")
+    (tmp_path / "limits.csv").write_text("name,element,row,quantity,max\ncap,gen,1,pg,900\n")
     (tmp_path / "state.npz").write_text("")
     values = {"costs": "costs.csv", "warm_start": "state.npz", "out": "a.json", "only": "gen:1", "encoding": "utf-8"}
     values |= {"time_limit": "0", "max_clique": "9", "feasibility_tol": "1e-5"}
-    apart = ("workers", "address", "device", "backend", "recovery", "as_json")  # they need more, or rule others out
+    values |= {"free": "taps", "controls": "controls.csv", "limits": "limits.csv", "grow": "bus:112"}
+    # These need more, or rule others out.
+    apart = ("workers", "address", "device", "backend", "recovery", "as_json", "transfer")
     words = [command, str(RING), *["loads.csv"] * (command == "scenarios")]
     for option in commands.commands[command].params:
         if isinstance(option, click.Option) and not option.hidden and option.name not in apart:

@@ -6,7 +6,7 @@ import pytest
 import distopf
 from distopf.cases import loading
 from distopf.engine import machine
-from distopf.studies import scenarios
+from distopf.studies import variants
 from tests.helpers import RING
 
 
@@ -33,7 +33,7 @@ def out_of_memory(*_):
 
 def test_running_out_of_memory_is_no_traceback(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(scenarios, "_with_loads", out_of_memory)
+        patch.setattr(variants.Batch, "_varied", out_of_memory)
         assert distopf.solve_scenarios(RING, [1.0])[0]["message"] == "out of memory"
     monkeypatch.setattr(loading, "read_bytes", out_of_memory)
     with pytest.raises(distopf.InputError, match="not enough memory"):

@@ -44,7 +44,8 @@ def test_mypy_accepts_the_manual_and_rejects_mistakes(tmp_path):
 
 
 def test_the_typed_options_are_the_real_ones():
-    assert set(get_type_hints(keywords.CertifyOptions)) == {field.name for field in fields(Options)} | {"no_polish"}
+    given = {field.name for field in fields(Options)} - {"terms"}  # those are read from the other options
+    assert set(get_type_hints(keywords.CertifyOptions)) == given | {"no_polish"}
 
 
 def test_the_typed_rows_are_the_real_ones():

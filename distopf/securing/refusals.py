@@ -22,7 +22,7 @@ from distopf.running.pipeline import Reached, carry_out
 from distopf.running.plan import Outcome, Plan, Way
 from distopf.running.ways import Local
 from distopf.securing.checks import start_after
-from distopf.securing.stacks import Stack, polished_stack
+from distopf.securing.stacks import CHEAP_STACK, Stack, polished_stack
 
 _GLANCE = 1e-2  # the accuracy of a solve that only looks for a contradiction, which shows early
 _START = 1e-4  # and of one that supplies a start, and the stars' places
@@ -44,8 +44,8 @@ class _AnyPoint(Local):
         return self._settled(super().begin(engine, study, first))
 
     def retry(self, engine: Engine, study: Study, outcome: Outcome, widely: bool) -> Outcome:
-        """Only now are other starts tried, since stars most often prove that none can succeed."""
-        if outcome.solution.bound.infeasible:
+        """Only now are other starts tried, since stars most often prove that none can succeed; and only if cheap."""
+        if outcome.solution.bound.infeasible or study.as_read.network.buses > CHEAP_STACK:
             return outcome
         return self._settled(outcome._replace(best=super().polished(engine, study, outcome.solution, None, False)))
 
@@ -65,21 +65,25 @@ class Screener:
 
     options: Options
     aftermath: Aftermath
+    tries: bool  # the two quick ways
+    insists: bool  # where those fail; if it does not, the answer is None
 
-    def __call__(self, should_stop: Callable[[], bool], number: int) -> Stack | Refusal:
+    def __call__(self, should_stop: Callable[[], bool], number: int) -> Stack | Refusal | None:
         options = replace(self.options, workers=None, address=None, time_limit=None, callback=lambda _: should_stop())
         monitor = Monitor(options, quietly=True)
-        security = self.aftermath.security
         with closing(Engine(options, monitor, None, threads=1)) as engine, monitor.interruptible():
-            # Most often the grid after the outage has no point at all, which is the cheaper and the plainer proof.
-            alone = _tried(engine, security, [number], Way(), _GLANCE)
-            if alone.first.bound.infeasible:
-                return _refusal(alone, [number])
-            starts = {INTACT: self.aftermath.point, number: start_after(self.aftermath, number)}
-            return polished_stack(options, monitor, self.aftermath, starts) or decided(
-                engine, self.aftermath, [INTACT, number]
-            )
+            if self.tries and (outcome := self._quickly(engine, number)):
+                return outcome
+            return decided(engine, self.aftermath, [INTACT, number]) if self.insists else None
         return Refusal("undecided", [number])
+
+    def _quickly(self, engine: Engine, number: int) -> Stack | Refusal | None:
+        # Most often the grid after the outage has no point at all, which is the cheaper and the plainer proof.
+        alone = _tried(engine, self.aftermath.security, [number], Way(), _GLANCE)
+        if alone.first.bound.infeasible:
+            return _refusal(alone, [number])
+        starts = {INTACT: self.aftermath.point, number: start_after(self.aftermath, number)}
+        return polished_stack(engine.options, engine.monitor, self.aftermath, starts)
 
 
 def decided(engine: Engine, aftermath: Aftermath, states: list[int]) -> Stack | Refusal:

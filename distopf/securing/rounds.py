@@ -1,7 +1,7 @@
 """Solve, check every outage at that dispatch, stack the worst, and go on. Any subset of them gives a true bound."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import NamedTuple
 
@@ -21,14 +21,13 @@ from distopf.running.ways import Local, Polished
 from distopf.securing.checks import Checker, Verdict, aftermath_of, start_after
 from distopf.securing.ledger import Ledger
 from distopf.securing.refusals import Refusal, Screener, decided
-from distopf.securing.stacks import Stack, joined, polished_stack
+from distopf.securing.stacks import CHEAP_STACK, Stack, joined, polished_stack
 
 _STACKED_A_ROUND = 4
 FEWEST_STATES = 1 + _STACKED_A_ROUND  # that the memory must hold
 _FAILURES_A_ROUND = 16  # once so many are found, the dispatch will move anyway, and checks of the rest would be lost
 _JOB = 8  # outages in one job for a worker
 _JOBS_A_REPORT = 6  # for each worker
-_CHEAP_STACK = 1500  # buses; a larger stack drops the outages that no longer bind
 
 
 class Secured(NamedTuple):
@@ -66,11 +65,16 @@ class _Rounds:
     security: Security
     ledger: Ledger
     known_bound: float
+    put_off: list[int] = field(default_factory=list)  # outages that are hard to decide
 
     def settle(self) -> None:
-        """Until every outage is survived or refused."""
-        while failing := self._failing():
-            if securable := self._screened(failing):
+        """Until every outage is survived or refused. The hard ones come last, so that no worker waits for one."""
+        while (failing := self._failing()) or self.put_off:
+            if not failing:
+                hard, self.put_off = self.put_off, []
+                options = self.engine.options.for_workers()
+                self._screen(Screener(options, self.aftermath(), tries=False, insists=True), hard)
+            elif securable := self._screened(failing):
                 self._add(securable[:_STACKED_A_ROUND])
 
     def bound(self) -> Findings:
@@ -101,7 +105,8 @@ class _Rounds:
         """Outages that the dispatch does not survive, the worst first, and only one for each limit that is broken."""
         ledger = self.ledger
         aftermath = self.aftermath()
-        others = [own for own in self.security.numbers if own not in ledger.refusals and own not in ledger.stack.points]
+        apart = {*ledger.refusals, *ledger.stack.points, *self.put_off}
+        others = [own for own in self.security.numbers if own not in apart]
         for batch in self._batches([number for number in others if number not in ledger.suspicion]):
             ledger.judge(self._checked(Checker(aftermath, corrects=False), batch), are_final=False)
 
@@ -124,16 +129,21 @@ class _Rounds:
         """Those that can be secured alone. The others are refused."""
         ledger = self.ledger
         new = [number for number in failing[:_FAILURES_A_ROUND] if number not in ledger.securable]
-        screener = Screener(self.engine.options.for_workers(), self.aftermath())
+        is_cheap = 2 * self.study.as_read.network.buses <= CHEAP_STACK
+        screener = Screener(self.engine.options.for_workers(), self.aftermath(), tries=True, insists=is_cheap)
         while new and sum(number in ledger.securable for number in failing[: failing.index(new[0])]) < _STACKED_A_ROUND:
             batch, new = new[: 2 * self.engine.workers], new[2 * self.engine.workers :]
-            self._report()
-            outcomes = dict(zip(batch, self.engine.spread(screener, batch), strict=True))
-            for number, outcome in outcomes.items():
-                if isinstance(outcome, Refusal):
-                    ledger.refuse(number, outcome)
-            ledger.admit({number: own.cost for number, own in outcomes.items() if isinstance(own, Stack)})
+            self._screen(screener, batch)
         return [number for number in failing if number in ledger.securable]
+
+    def _screen(self, screener: Screener, numbers: list[int]) -> None:
+        self._report()
+        outcomes = dict(zip(numbers, self.engine.spread(screener, numbers), strict=True))
+        for number, outcome in outcomes.items():
+            if isinstance(outcome, Refusal):
+                self.ledger.refuse(number, outcome)
+        self.put_off += [number for number, outcome in outcomes.items() if outcome is None]
+        self.ledger.admit({number: own.cost for number, own in outcomes.items() if isinstance(own, Stack)})
 
     def _add(self, outages: list[int]) -> None:
         """All at once if that has a point, and else the worst alone, which may then be refused."""
@@ -150,10 +160,10 @@ class _Rounds:
         return ledger.move_to(outcome) if isinstance(outcome, Stack) else ledger.refuse(outages[0], outcome)
 
     def _worth_keeping(self) -> dict[int, OperatingPoint]:
-        """An outage with which another conflicts must stay secured."""
+        """A large stack drops the outages that no longer bind, but for those with which another conflicts."""
         ledger = self.ledger
         stack = ledger.stack
-        if len(stack.points) * self.study.as_read.network.buses <= _CHEAP_STACK:
+        if len(stack.points) * self.study.as_read.network.buses <= CHEAP_STACK:
             return dict(stack.points)
         needed = {INTACT, *ledger.dropped, *chain.from_iterable(own.states for own in ledger.refusals.values())}
         return {number: point for number, point in stack.points.items() if number in needed or stack.weights[number]}

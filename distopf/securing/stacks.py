@@ -18,6 +18,7 @@ from distopf.proof.outage_states import Aftermath, point_to_json
 from distopf.recovery.candidates import Candidate, checked, with_choices_made
 from distopf.solvers.arrays import find
 
+CHEAP_STACK = 1500  # buses, up to which a local solve takes no time to speak of
 _COUPLING = (Kind.RESPONSE, Kind.HELD_SETTING, Kind.HELD_VOLTAGE, Kind.KEPT)
 _BINDS = 1e-3  # of the median price: with less on all its rows together, an outage sets nothing
 

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import distopf
 from distopf.columns import Branch, Bus, Gen
+from distopf.securing import refusals, rounds
 from tests.helpers import column, power_flow_at, random_case, run, two_buses, with_every_feature
 
 SEEDS = st.integers(0, 10**6)
@@ -71,6 +72,17 @@ def test_an_outage_that_no_dispatch_survives_is_named_with_its_cause():
         ("branch", 2, "rate", 70)
     }
     assert result.objective == pytest.approx(1000, rel=1e-6)
+
+
+def test_outages_that_are_put_off_are_decided_at_the_end(monkeypatch):
+    case = two_lines(100, ((1, 0, 200, 10), (2, 0, 20, 50), (2, 0, 30, 60)))
+    expected = secured(case, "branch,gen")
+    monkeypatch.setattr(rounds, "CHEAP_STACK", 0)
+    monkeypatch.setattr(refusals.Screener, "_quickly", lambda *_: None)
+    result = secured(case, "branch,gen")
+    assert [row["status"] for row in result.outages] == [row["status"] for row in expected.outages]
+    assert {"secured", "unsecurable"} <= {row["status"] for row in result.outages}
+    assert result.objective == pytest.approx(expected.objective, rel=1e-6)
 
 
 def conflict():

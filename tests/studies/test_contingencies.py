@@ -67,7 +67,7 @@ def test_a_kept_result_verifies_and_says_what_it_is_for(rows, folder):
     result = distopf.Result.load(folder / "contingency-1.json")
     verification = distopf.verify(three_lines(), result)
     assert verification and "without branch 1 and branch 2, rated at RATE_B" in verification.conclusion
-    assert "contingency 1" in str(result)
+    assert "without branch 1 and branch 2 '<b>tower', rated at RATE_B" in str(result)
 
 
 ONE, TWO, THREE = ({"element": "branch", "row": row} for row in (1, 2, 3))
