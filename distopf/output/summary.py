@@ -1,5 +1,6 @@
 """A result in a few labelled lines."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -123,7 +124,9 @@ def _security(result: Record) -> Iterator[Line]:
         return
     yield "outages", tally(result)
     if result.cost_of_security and result.outages:
-        yield "security", "adds {:,.2f} to {:,.2f} to the cost, which is proved".format(*result.cost_of_security)
+        least, most = result.cost_of_security
+        outwards = (math.floor(100 * least) / 100, math.ceil(100 * most) / 100)  # so that it is still proved
+        yield "security", "adds {:,.2f} to {:,.2f} to the cost, which is proved".format(*outwards)
     for number, row in enumerate(binding_outages(result)[:_LISTED]):
         yield "" if number else "set by", f"{outage_name(result, row)}, {row['share']:.0%}"
     unsecured = unsecured_outages(result)
