@@ -33,11 +33,11 @@ def scheduled(name: str, periods: int, stores_count: int = 20, first: int = 0, *
     return distopf.schedule(case, hours(periods, first), storage=stores(case, stores_count), **options)
 
 
-def show_gaps(_: argparse.Namespace) -> None:
+def show_gaps(arguments: argparse.Namespace) -> None:
     table = Table(
         "Days", "case", "ramp", "stores", "status", "bound", "cost", "known", "gap", "iterations", "s", "verified"
     )
-    for name, ramp, count, known in DAYS:
+    for name, ramp, count, known in (day for day in DAYS if arguments.only in day[0]):
         result = scheduled(name, len(DAY), count, ramp=ramp)
         figures = (exact(result.lower_bound), exact(result.objective), exact(known), percent(result.gap))
         effort = (result.admm_iterations, result.seconds["solve"])
@@ -127,6 +127,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("case", nargs="?", default="case1354pegase")
+    parser.add_argument("--only", default="", help="for gaps: a part of the case's name")
     parser.add_argument("--periods", type=int, nargs="+", default=[16, 168])
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)
