@@ -25,6 +25,11 @@ def group(labels: Ints, count: int) -> tuple[Ints, Ints]:
     return np.argsort(labels, kind="stable"), offsets(np.bincount(labels, minlength=count))
 
 
+def sums(labels: Ints, values: Floats, count: int) -> Floats:
+    """Of the values that have each of `count` labels."""
+    return np.bincount(labels, values, count).astype(float, copy=False)
+
+
 def block_entries(sizes: Ints) -> tuple[Ints, Ints, Ints]:
     """Block, row and column of every entry of square blocks stored end to end, row by row."""
     block = np.repeat(np.arange(len(sizes)), sizes**2)

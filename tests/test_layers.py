@@ -13,7 +13,8 @@ LAYERS = [
     *("version", "errors", "columns", "wording", "disk", "options", "records"),
     *("sheets", "matlab", "cases", "terms", "model", "proof", "output"),
     *("solvers.errors", "solvers.arrays", "solvers.problem", "solvers.backend", "solvers.kernels", "solvers.transfer"),
-    *("solvers.cliques", "solvers.assumptions", "solvers.fronts", "solvers.admm", "solvers.reference", "cluster"),
+    *("solvers.cliques", "solvers.assumptions", "solvers.fronts", "solvers.admm", "solvers.reference"),
+    *("solvers.local", "cluster"),
     *("engine", "relaxation", "tightening", "diagnosis", "recovery", "restarts", "running", "securing", "studies"),
     *("api", "cli", "__main__"),
 ]

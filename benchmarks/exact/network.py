@@ -81,13 +81,15 @@ class _Builder:
             drawn[bus] += current
             shortages[bus] += flow
 
+        ends = []
+        for bus, current, flow, row in zip(self.ends, currents, flows, [*self.case.branch] * 2, strict=True):
+            rate = Fraction(row[Branch.RATE_A]) / self.base or math.inf
+            ends.append(self._port(bus, flow, current if row[Branch.BR_R] or row[Branch.BR_X] else None, rate))
         ports = []
         for buses in self.members:
             power, current = (sum((own[bus] for bus in buses), Complex.of(0)) for own in (injected, drawn))
-            ports.append(self._port(buses[0], power, current, math.inf))
-        for bus, current, flow, row in zip(self.ends, currents, flows, [*self.case.branch] * 2, strict=True):
-            rate = Fraction(row[Branch.RATE_A]) / self.base or math.inf
-            ports.append(self._port(bus, flow, current if row[Branch.BR_R] or row[Branch.BR_X] else None, rate))
+            ports.append(self._port(buses[0], power, current, math.inf, self._most_taken(buses, ends)))
+        ports += ends
 
         dispatch = self.model.dispatch
         squares = zip(dispatch.square, (own * own for own in self.u), strict=True)
@@ -120,8 +122,13 @@ class _Builder:
         into_far = charging * far - series
         return [(into_near, near * into_near.conj() + through), (into_far, far * into_far.conj() - through)]
 
-    def _port(self, bus: int, power: Complex, current: Complex | None, rate: End) -> Port:
-        most = rate
+    def _most_taken(self, buses: list[int], ends: list[Port]) -> End:
+        """By the branches and the shunts at these buses."""
+        shunts = (root_above(self._per_unit(bus, Bus.GS).squared_size()[()]) * self.vmax[bus] ** 2 for bus in buses)
+        return sum(shunts) + sum(end.box[1][1] if end.squared_current else math.inf for end in ends if end.bus in buses)
+
+    def _port(self, bus: int, power: Complex, current: Complex | None, rate: End, taken: End = math.inf) -> Port:
+        most = min(rate, taken)
         if current:
             admittances = (Complex.of(current.real[(2 * i,)], current.imag[(2 * i,)]) for i in range(len(self.reach)))
             sizes = (root_above(admittance.squared_size()[()]) for admittance in admittances)

@@ -5,6 +5,7 @@ import json
 import logging
 import sys
 import time
+from functools import partial
 from typing import Any
 
 import distopf
@@ -14,6 +15,7 @@ from distopf.model.lifted import model_of
 from distopf.proof.family_checks import violations
 from distopf.proof.feasibility import flat_point
 from distopf.recovery.polish import Polisher
+from distopf.solvers.local.ipopt import by_ipopt
 from distopf.studies.horizons import HorizonSources
 
 # The case, its ramp, how many stores it has, and the cheapest day that is known.
@@ -71,8 +73,7 @@ def show_ipopt(arguments: argparse.Namespace) -> None:
         f"Ipopt on the whole day of {arguments.case}, from flat voltages", "first mu", "cost", "violation", "s"
     )
     for near in (False, True):
-        polisher = Polisher(model, lambda: False)
-        polisher.prepare(near)
+        polisher = Polisher(model, lambda: False, [partial(by_ipopt, near=near)])
         began = time.perf_counter()
         point, _ = polisher.polish(flat_point(model.network, model.dispatch), near)
         worst = max(violations(model, point).values())

@@ -134,10 +134,11 @@ def case_boxes(model: Model, ports: Ports) -> Boxes:
     carried[ports.injections :] = np.minimum(carried[ports.injections :], net.current * net.vmax[np.r_[net.f, net.t]])
     carried[ports.injections + np.r_[net.outer, len(net.f) + net.outer]] = np.inf  # their flows are not their own
     most = np.minimum(carried, ports.rate) * (1 + _WIDENING) + _UNDERFLOW
+    at = slice(ports.injections)
+    most[at] = np.minimum(most[at], _most_through_branches(model, most[ports.injections :]))
     lo[:, 1:] = -most[:, None]
     hi[:, 1:] = most[:, None]
 
-    at = slice(ports.injections)
     injections, leeway = _injections(model, ports, most)
     for quantity, part, of_matrix in ((1, np.real, real), (2, np.imag, imag)):
         least, greatest, size, terms = _range_of(of_matrix(injections), *model.ranges)
@@ -148,6 +149,17 @@ def case_boxes(model: Model, ports: Ports) -> Boxes:
         lo[at, quantity] = np.maximum(lo[at, quantity], least + part(ports.offset[at]) - rounding)
         hi[at, quantity] = np.minimum(hi[at, quantity], greatest + part(ports.offset[at]) + rounding)
     return Boxes(np.minimum(lo, hi), hi)  # a box is empty only if the case is infeasible, and then any will do
+
+
+def _most_through_branches(model: Model, of_ends: Floats) -> Floats:
+    """A node injects no more than its branches and its shunt can take. That says nothing beside a tie."""
+    net = model.network
+    nodes = net.node[np.r_[net.f, net.t]]
+    is_plain = ~np.isin(np.arange(len(net.f)), np.r_[net.indirect, net.inner])
+    of_branches = np.bincount(nodes, np.where(np.tile(is_plain, 2), of_ends, np.inf), net.nodes)
+    of_shunts = np.bincount(net.node, abs(net.shunt) * net.vmax**2, net.nodes)
+    terms = np.bincount(nodes, minlength=net.nodes) + 1
+    return (of_branches + of_shunts) * (1 + _WIDENING * np.maximum(terms / _SHORT_SUM, 1)) + _UNDERFLOW
 
 
 def _range_of(matrix: sp.csr_array, lo: Floats, hi: Floats) -> list[Floats]:

@@ -19,6 +19,7 @@ from distopf.model.lifted import Model, model_of
 from distopf.options import Options
 from distopf.proof.feasibility import OperatingPoint
 from distopf.recovery.candidates import checked, with_choices_made
+from distopf.recovery.polish import Polisher
 
 
 class Window(NamedTuple):
@@ -39,8 +40,6 @@ class WindowPolisher:
     terms: tuple[object, ...]
 
     def __call__(self, should_stop: Callable[[], bool], window: Window) -> OperatingPoint | None:
-        from distopf.recovery.polish import Polisher
-
         model = model_of(window.horizon.grid(self.case, self.options.objective, False, self.terms))
         boxed = replace(model, dispatch=replace(model.dispatch, lo=window.lo, hi=window.hi))
         point, _ = Polisher(boxed, should_stop).polish(window.start, near=True)

@@ -1,7 +1,8 @@
 """From starting points to the best one that passes the independent check."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from importlib import import_module
 from itertools import chain
 from typing import NamedTuple
 
@@ -17,6 +18,8 @@ from distopf.proof.feasibility import OperatingPoint, flat_point
 from distopf.proof.gap import earned_status, relative_gap
 from distopf.proof.stored import completed
 from distopf.proof.tolerances import allowances, broken
+from distopf.recovery.polish import FEW_BUSES, Polisher
+from distopf.solvers.local.program import Method
 
 _SMALL = 1000  # buses up to which more starts are cheap
 _MOST_RANDOM_STARTS = 24
@@ -106,15 +109,17 @@ def polish_from(
     bound: float,
     best: Candidate | None = None,
     widely: bool = False,
+    methods: Sequence[Method] = (),
 ) -> Candidate | None:
     """A wide gap may be a poor local optimum. With `widely`, a small network gets every start until one is in delta."""
     with monitor.interruptible():
         monitor.check()
-        with monitor.clock.paused():
-            from distopf.recovery.polish import Polisher
+        if model.network.buses <= FEW_BUSES:
+            with monitor.clock.paused():
+                import_module("distopf.solvers.local.ipopt")  # start-up is no part of the solve time
         if model.network.buses > _SMALL and not best:
-            monitor.report("polish", bound, None)  # Ipopt may take minutes, which would seem the last stage's
-        polisher = Polisher(model, lambda: monitor.remaining() <= 0)
+            monitor.report("polish", bound, None)  # it may take minutes, which would seem the last stage's
+        polisher = Polisher(model, lambda: monitor.remaining() <= 0, methods)
         for start in starts:
             point, prices = polisher.polish(start.point, start.near)
             point = with_choices_made(model, point)

@@ -1,30 +1,29 @@
-"""The AC problem in polar voltages as CasADi expressions, with its derivatives written out.
-
-CasADi could derive them, but it colours the graph to do so, and a bus with forty lines makes that five times slower.
-"""
+"""The AC problem in polar voltages, as a program for a local solver."""
 
 from dataclasses import dataclass
-from typing import Any
 
-import casadi
 import numpy as np
 import scipy.sparse as sp
 
 from distopf.model.arrays import Bools, Floats, Ints, imag, picks, real
 from distopf.model.lifted import Model
 from distopf.model.shapes import Cut, Discs, Exact, Linear, Sectors
+from distopf.recovery.derivatives import Rows
+from distopf.recovery.polar import Polar
+from distopf.solvers.arrays import group
+from distopf.solvers.local.program import Program
 
 
 @dataclass(frozen=True)
 class Equations:
-    """x is every node's voltage magnitude, then its angle, then u. The parameter is added to u's costs.
+    """x is every node's voltage magnitude, then its angle, then u.
 
     The rows are the active and reactive balances, the limits of `rated` ends and `angled` branches, and the model's
     `linear` limits, of which the last are those that bind the point alone.
     """
 
-    problem: dict[str, Any]
-    derivatives: dict[str, Any]
+    model: Model
+    rows: Rows
     lo: Floats
     hi: Floats
     rated: Ints
@@ -32,116 +31,77 @@ class Equations:
     linear: Ints
     on_current: Bools  # per rated end
 
+    def program(self, lo: Floats, hi: Floats, pull: Floats | float = 0.0) -> Program:
+        """Within these limits on x. `pull` is added to u's costs."""
+        net = self.model.network
+        dispatch = self.model.dispatch
+        square = np.r_[np.zeros(2 * net.nodes), dispatch.square / dispatch.unit]
+        linear = np.r_[np.zeros(2 * net.nodes), dispatch.linear / dispatch.unit + pull]
+        # As in a power flow, a node's active balance settles its angle, and its reactive one its magnitude.
+        nodes = np.arange(net.nodes)
+        leaders = np.unique(net.node, return_index=True)[1]
+        settles = np.full(len(self.lo), -1)
+        settles[leaders] = net.nodes + nodes
+        settles[net.buses + leaders] = nodes
+        return Program(
+            values=lambda x: (float(((square * x + linear) * x).sum()), self.rows.values(x)),
+            slopes=lambda x: (2 * square * x + linear, self.rows.slopes(x)),
+            curvature=lambda x, on_cost, on_rows: self.rows.curvature(x, on_rows, 2 * on_cost * square),
+            jacobian=self.rows.jacobian,
+            hessian=self.rows.hessian,
+            lo=lo,
+            hi=hi,
+            row_lo=self.lo,
+            row_hi=self.hi,
+            groups=np.r_[nodes, nodes, net.nodes + _pairs(dispatch.bus, net.buses)],
+            settles=settles,
+        )
+
 
 def polar_equations(model: Model) -> Equations:
     net = model.network
-    dispatch = model.dispatch
-    size = 2 * net.nodes + len(dispatch.keys)
-    turn = np.angle(net.ratio)
-    lines = len(net.f)
-    magnitudes = picks(net.node, size, abs(net.ratio))
-    angles = picks(net.nodes + net.node, size)
-    M, F, T = (_constant(magnitudes[buses]) for buses in (np.arange(net.buses), net.f, net.t))
-    A = _constant(angles[net.f] - angles[net.t])
-    U = _constant(picks(np.arange(2 * net.nodes, size), size))
-
-    # z, as in model/lifted.py, and its derivative.
-    x = casadi.MX.sym("x", size)
-    vm = M @ x
-    vf = F @ x
-    vt = T @ x
-    angle = A @ x + _column(turn[net.f] - turn[net.t])
-    u = U @ x
-    cos = casadi.cos(angle)
-    sin = casadi.sin(angle)
-    z = casadi.vertcat(vm**2, vf * vt * cos, vf * vt * sin, u)
-    product = _rows(vt, F) + _rows(vf, T)
-    dz = casadi.vertcat(
-        _rows(2 * vm, M),
-        _rows(cos, product) - _rows(vf * vt * sin, A),
-        _rows(sin, product) + _rows(vf * vt * cos, A),
-        U,
-    )
+    of_z = model.balance.shape[1]
+    of_y = of_z + 2 * net.buses
+    z = picks(np.arange(of_z), of_y)
+    va = picks(of_z + net.buses + np.arange(net.buses), of_y)
 
     amin, amax = _sectors(model)
     angled = np.flatnonzero(np.isfinite(amin) | np.isfinite(amax))
+    # A flow's row is (|s|^2 - rate^2) / (2 rate), so that near its limit a tolerance means per unit.
     # A limit on current is |s|^2 <= rate^2 |V|^2, which has no large coefficients.
     rated, limits, on_current = _discs(model)
     stated = np.concatenate([rows for own, rows in model.of_shape(Linear) if not isinstance(own, Cut)])
-    rate = _column(limits)
-    W = _constant(picks(np.r_[net.f, net.t][rated], model.balance.shape[1], on_current * limits / 2))
-    balance = _constant(sp.vstack([real(model.balance), imag(model.balance)]))
-    P = _constant(real(model.flow[rated]))
-    Q = _constant(imag(model.flow[rated]))
-    limited = _constant(picks(angled, lines))
-    side = _constant(model.limits.matrix[stated])
-    p = P @ z
-    q = Q @ z
-    dp = P @ dz
-    dq = Q @ dz
-    # Near its limit the flow's row is |s| - rate, so Ipopt's tolerance means per unit.
-    overloads = (p**2 + q**2) / (2 * rate) - W @ z - _column(~on_current * limits / 2)
-    rows = casadi.densify(casadi.vertcat(balance @ z, overloads, limited @ angle, side @ z))
-    jacobian = casadi.vertcat(balance @ dz, _rows(p / rate, dp) + _rows(q / rate, dq) - W @ dz, limited @ A, side @ dz)
-    square = _column(dispatch.square / dispatch.unit)
-    linear = _column(dispatch.linear / dispatch.unit)
-    pull = casadi.MX.sym("pull", len(dispatch.keys))
-    cost = casadi.densify(casadi.dot(square * u + linear + pull, u))
-
-    # The Hessian of the Lagrangian: that of z, weighted by the slope in z, and that of the overloads in p and q.
-    on_cost = casadi.MX.sym("on_cost")
-    on_rows = casadi.MX.sym("on_rows", rows.numel())
-    counts = np.cumsum([0, 2 * net.buses, len(rated), len(angled), len(stated)]).tolist()
-    on_balance, on_flow, _, on_side = casadi.vertsplit(on_rows, counts)
-    of_overloads = P.T @ (on_flow * p / rate) + Q.T @ (on_flow * q / rate) - W.T @ on_flow
-    slope = casadi.densify(balance.T @ on_balance + of_overloads + side.T @ on_side)
-    on_w, on_re, on_im, _ = casadi.vertsplit(slope, [0, net.buses, net.buses + lines, model.lifted, slope.numel()])
-    along = on_re * cos + on_im * sin
-    across = on_im * cos - on_re * sin
-    mixed = F.T @ _rows(along, T) + A.T @ _rows(across, product)
-    hessian = (
-        mixed
-        + mixed.T
-        + M.T @ _rows(2 * on_w, M)
-        - A.T @ _rows(vf * vt * along, A)
-        + U.T @ _rows(2 * on_cost * square, U)
-    )
-    hessian += dp.T @ _rows(on_flow / rate, dp) + dq.T @ _rows(on_flow / rate, dq)
-
-    lo = model.limits.lo[stated]
-    hi = model.limits.hi[stated]
-    if exact := [(own, places) for own, places in model.of_shape(Exact) if len(places)]:
-        # These rows are few and short, so CasADi derives them.
-        y = casadi.vertcat(z, vm, _constant(angles) @ x + _column(turn))
-        more = casadi.densify(casadi.vertcat(*(_exact_rows(own, y) for own, _ in exact)))
-        on_more = casadi.MX.sym("on_more", more.numel())
-        rows = casadi.vertcat(rows, more)
-        on_rows = casadi.vertcat(on_rows, on_more)
-        jacobian = casadi.vertcat(jacobian, casadi.jacobian(more, x))
-        hessian += casadi.hessian(casadi.dot(on_more, more), x)[0]
-        stated = np.concatenate([stated, *(places for _, places in exact)])
-        lo = np.concatenate([lo, *(own.rows.lo for own, _ in exact)])
-        hi = np.concatenate([hi, *(own.rows.hi for own, _ in exact)])
+    exact = [(own, places) for own, places in model.of_shape(Exact) if len(places)]
+    linear = [
+        real(model.balance) @ z,
+        imag(model.balance) @ z,
+        picks(np.r_[net.f, net.t][rated], of_y, on_current * -limits / 2),
+        va[net.f[angled]] - va[net.t[angled]],
+        model.limits.matrix[stated] @ z,
+        *(own.rows.matrix for own, _ in exact),
+    ]
+    starts = np.cumsum([0, *(part.shape[0] for part in linear)])
+    squares = [(starts[2], part(model.flow[rated]) @ z, 0.5 / limits) for part in (real, imag)]
+    for first_row, (own, _) in zip(starts[5:-1], exact, strict=True):
+        quarters = np.full(len(own.rows.keys), 0.25)
+        for first, second in own.products:
+            squares += [(first_row, first + second, quarters), (first_row, first - second, -quarters)]
+    weights = [picks(first_row + np.arange(len(own)), starts[-1], own).T for first_row, _, own in squares]
 
     demand = np.r_[model.demand.real, model.demand.imag]
+    lo = [demand, np.full(len(rated), -np.inf), amin[angled], model.limits.lo[stated]]
+    hi = [demand, ~on_current * limits / 2, amax[angled], model.limits.hi[stated]]
+    squared = sp.vstack([forms for _, forms, _ in squares], "csr")
     return Equations(
-        problem={"x": x, "p": pull, "f": cost, "g": rows},
-        derivatives={
-            "jac_g": casadi.Function("jac_g", [x, pull], [rows, jacobian]),
-            "hess_lag": casadi.Function("hess_lag", [x, pull, on_cost, on_rows], [casadi.triu(hessian)]),
-        },
-        lo=np.r_[demand, np.full(len(rated), -np.inf), amin[angled], lo],
-        hi=np.r_[demand, np.zeros(len(rated)), amax[angled], hi],
+        model=model,
+        rows=Rows(Polar(model), sp.vstack(linear, "csr"), sp.hstack(weights, "csr"), squared),
+        lo=np.concatenate([*lo, *(own.rows.lo for own, _ in exact)]),
+        hi=np.concatenate([*hi, *(own.rows.hi for own, _ in exact)]),
         rated=rated,
         angled=angled,
-        linear=stated,
+        linear=np.concatenate([stated, *(places for _, places in exact)]),
         on_current=on_current,
     )
-
-
-def _exact_rows(exact: Exact, y: Any) -> Any:
-    products = ((_constant(first) @ y) * (_constant(second) @ y) for first, second in exact.products)
-    return sum(products, _constant(exact.rows.matrix) @ y)
 
 
 def _sectors(model: Model) -> tuple[Floats, Floats]:
@@ -160,19 +120,8 @@ def _discs(model: Model) -> tuple[Ints, Floats, Bools]:
     return ends[kept], limits[kept], np.isfinite(current[kept])
 
 
-def _rows(factors: Any, matrix: Any) -> Any:
-    """Each row times its factor."""
-    return casadi.diag(factors) @ matrix if matrix.size1() else casadi.MX(*matrix.shape)
-
-
-def _column(values: Floats) -> Any:
-    return casadi.DM(values.reshape(-1, 1)) if len(values) else casadi.DM(0, 1)
-
-
-def _constant(matrix: sp.sparray) -> Any:
-    columns = sp.csc_array(matrix)
-    columns.sum_duplicates()
-    columns.eliminate_zeros()
-    return casadi.DM(
-        casadi.Sparsity(*columns.shape, columns.indptr.tolist(), columns.indices.tolist()), columns.data.tolist()
-    )
+def _pairs(bus: Ints, buses: int) -> Ints:
+    """A number that at most two variables share, and only at one bus."""
+    members, starts = group(bus, buses)
+    opens_pair = (np.arange(len(bus)) - starts[bus[members]]) % 2 == 0
+    return (np.cumsum(opens_pair) - 1)[np.argsort(members)]

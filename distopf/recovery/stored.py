@@ -6,6 +6,7 @@ from distopf.options import Options
 from distopf.proof.completion import stored_point
 from distopf.proof.tolerances import CEILINGS, allowances, broken
 from distopf.recovery.candidates import Candidate, checked
+from distopf.recovery.polish import Polisher
 
 
 def stored_candidate(options: Options, monitor: Monitor, study: Study) -> Candidate | None:
@@ -19,8 +20,6 @@ def stored_candidate(options: Options, monitor: Monitor, study: Study) -> Candid
     fault = f"the stored point costs {model.dispatch.cost(point.u):.9g}, but violates {listed}"
     # pandapower's runopp stops at a tolerance that grows with the variables' sizes, which is often just above ours.
     if study.case._origins and max(failing.values()) < CEILINGS["feasibility_tol"]:
-        with monitor.clock.paused():
-            from distopf.recovery.polish import Polisher
         nearby = Polisher(model, lambda: False).restore(point)
         if candidate := checked(model, nearby, "next to the one stored in the case", options):
             monitor.note(

@@ -22,7 +22,8 @@ from distopf.running.pipeline import Reached, carry_out
 from distopf.running.plan import Outcome, Plan, Way
 from distopf.running.ways import Local
 from distopf.securing.checks import start_after
-from distopf.securing.stacks import CHEAP_STACK, Stack, polished_stack
+from distopf.securing.stacks import BOTH_METHODS, Stack, polished_stack
+from distopf.solvers.local.interior import by_elastic_rows
 
 _GLANCE = 1e-2  # the accuracy of a solve that only looks for a contradiction, which shows early
 _START = 1e-4  # and of one that supplies a start, and the stars' places
@@ -44,16 +45,15 @@ class _AnyPoint(Local):
         return self._settled(super().begin(engine, study, first))
 
     def retry(self, engine: Engine, study: Study, outcome: Outcome, widely: bool) -> Outcome:
-        """Only now are other starts tried, since stars most often prove that none can succeed; and only if cheap."""
-        if outcome.solution.bound.infeasible or study.as_read.network.buses > CHEAP_STACK:
-            return outcome
-        return self._settled(outcome._replace(best=super().polished(engine, study, outcome.solution, None, False)))
+        return self._settled(super().retry(engine, study, outcome, widely))
 
     def polished(
         self, engine: Engine, study: Study, solution: Solution, best: Candidate | None, widely: bool
     ) -> Candidate | None:
         starts = polish_starts(study, solution, None, engine.options)
-        return polish_from(engine.options, engine.monitor, study.as_read, starts, solution.bound.value)
+        return polish_from(
+            engine.options, engine.monitor, study.as_read, starts, solution.bound.value, methods=BOTH_METHODS
+        )
 
     def _settled(self, outcome: Outcome) -> Outcome:
         return outcome._replace(goal=None) if outcome.best else outcome
@@ -78,12 +78,12 @@ class Screener:
         return Refusal("undecided", [number])
 
     def _quickly(self, engine: Engine, number: int) -> Stack | Refusal | None:
+        starts = {INTACT: self.aftermath.point, number: start_after(self.aftermath, number)}
+        if stack := polished_stack(engine.options, engine.monitor, self.aftermath, starts, [by_elastic_rows]):
+            return stack
         # Most often the grid after the outage has no point at all, which is the cheaper and the plainer proof.
         alone = _tried(engine, self.aftermath.security, [number], Way(), _GLANCE)
-        if alone.first.bound.infeasible:
-            return _refusal(alone, [number])
-        starts = {INTACT: self.aftermath.point, number: start_after(self.aftermath, number)}
-        return polished_stack(engine.options, engine.monitor, self.aftermath, starts)
+        return _refusal(alone, [number]) if alone.first.bound.infeasible else None
 
 
 def decided(engine: Engine, aftermath: Aftermath, states: list[int]) -> Stack | Refusal:

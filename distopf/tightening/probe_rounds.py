@@ -86,7 +86,8 @@ def _round(engine: Engine, state: Tightening, goal: Goal, progress: _Progress) -
     setting = state.setting
     phantom = measure_phantom(relaxation, setting.ports, state.iterate.point.x)
     chosen = _choose_ports(state, phantom, progress.trust)
-    cost = goal.cost + _HEADROOM * max(abs(goal.cost), SMALLEST_SCALE * relaxation.unit)
+    headroom = _HEADROOM * max(abs(goal.cost), SMALLEST_SCALE * relaxation.unit)
+    cost = goal.enough + max(headroom, 0.05 * (goal.cost - goal.enough))
     probes, iterations = _probe_ports(engine, state, cost, chosen, phantom.values[chosen], progress)
     state = state.charged(relaxation.work_of(max(iterations, 1)))
 

@@ -1,6 +1,7 @@
 """The checker never concludes more than exact arithmetic does, whatever the size of the numbers."""
 
 import math
+from collections import Counter
 from fractions import Fraction
 
 import numpy as np
@@ -38,8 +39,9 @@ def test_the_exact_bound_is_what_a_hand_gives():
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_short_search_finds_no_false_claim(kind):
-    examples = KINDS[kind].batch // 4
-    counts = search(kind, examples, start=1)
+    """One seed's examples are much alike, and all may prove nothing."""
+    counts = sum((search(kind, KINDS[kind].batch // 12, start) for start in range(4)), Counter())
+    examples = counts.total()
     assert counts["bound"] + counts["accepted"] + counts["end"] >= examples / 3
 
 

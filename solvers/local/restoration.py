@@ -4,8 +4,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from distopf.model.arrays import Floats, scaled
-from distopf.recovery.equations import Equations
+from distopf.solvers.arrays import Floats
+from distopf.solvers.local.program import Program
 
 NEARLY_FEASIBLE = 1e-3  # per unit
 _FEASIBLE = 1e-9
@@ -14,24 +14,25 @@ _ROOMY = 1e-2  # a variable or a row that is further than this from its limits m
 _REGULARISATION = 1e-14
 
 
-def restored(equations: Equations, x: Floats, lo: Floats, hi: Floats) -> Floats:
+def restored(program: Program, x: Floats) -> Floats:
     """The least step that meets the linearised rows, in a norm that keeps each variable and row off its limits."""
+    lo = program.lo
+    hi = program.hi
     best = x = x.clip(lo, hi)
     least = np.inf
     for _ in range(_STEPS):
-        values, derivative = equations.derivatives["jac_g"](x, 0)
-        rows = values.full().ravel()
-        excess = rows - rows.clip(equations.lo, equations.hi)
+        rows = program.values(x)[1]
+        excess = rows - rows.clip(program.row_lo, program.row_hi)
         if (violation := abs(excess).max()) < least:
             best = x
             least = violation
         if not _FEASIBLE < violation < 10 * NEARLY_FEASIBLE:
             break
-        slack = np.minimum(rows - equations.lo, equations.hi - rows).clip(0)
+        slack = np.minimum(rows - program.row_lo, program.row_hi - rows).clip(0)
         near = slack < _ROOMY
-        jacobian = sp.csr_array(derivative.sparse())[near]
+        jacobian = program.jacobian.matrix(program.slopes(x)[1])[near]
         mobility = np.minimum(x - lo, hi - x).clip(0, _ROOMY) ** 2
-        step_of = scaled(mobility, sp.csr_array(jacobian.T))
+        step_of = sp.diags_array(mobility) @ jacobian.T
         normal = jacobian @ step_of
         padding = slack[near] ** 2 + _REGULARISATION * normal.diagonal() + 1e-300
         try:
