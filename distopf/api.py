@@ -5,7 +5,8 @@ from collections.abc import Collection, Mapping
 from typing import Any, Unpack
 
 from distopf.cases.case import Case
-from distopf.cases.loading import load_case
+from distopf.cases.loading import load_case, modelled_by
+from distopf.engine.processes import on_spare_cores
 from distopf.errors import InputError
 from distopf.options import PathLike, make_options
 from distopf.output.result import Result
@@ -107,8 +108,8 @@ def verify(
             result = Result.load(result)
         if not isinstance(result, Result):
             result = record_from(Result, result, "the result")
-        loaded = load_case(case, costs, ["storage"] * (result.command == "schedule"))
-        verification = verify_result(loaded, result, {name: getattr(checked, name) for name in allowed})
+        loaded = load_case(case, costs, modelled_by(result.command))
+        verification = verify_result(loaded, result, {name: getattr(checked, name) for name in allowed}, on_spare_cores)
     except UnknownField as error:
         return Verification((Check("fields", False, str(error)),))
     if given := {name: value for name, value in given.items() if value is not None}:

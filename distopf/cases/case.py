@@ -15,6 +15,8 @@ from distopf.errors import InputError
 
 Table = NDArray[np.float64]
 
+_TABLE_PER_BUS = 40  # entries; bus numbers that are spread wider are searched for
+
 TABLES = ("bus", "gen", "branch", "gencost", "dcline", "dclinecost")
 INPUT_COLUMNS = {"bus": Bus.VMIN + 1, "gen": Gen.APF + 1, "branch": Branch.ANGMAX + 1, "dcline": DcLine.LOSS1 + 1}
 
@@ -111,8 +113,14 @@ def fault(case: Case, table: str, row: int, column: int, cause: str) -> InputErr
 def bus_rows(case: Case, numbers: Table) -> NDArray[np.int64]:
     """The row of each bus number, or -1."""
     known = case.bus[:, Bus.BUS_I]
-    order = np.argsort(known)
-    rows = order[np.searchsorted(known, numbers, sorter=order).clip(max=len(known) - 1)]
+    if known.min(initial=0) >= 0 and known.max(initial=0) < _TABLE_PER_BUS * len(known):
+        # A study of outages asks this thousands of times, and a table is several times as fast as a search.
+        table = np.zeros(int(known.max()) + 1, np.int64)
+        table[known[::-1].astype(np.int64)] = np.arange(len(known))[::-1]
+        rows = table[np.where((numbers >= 0) & (numbers < len(table)), numbers, 0).astype(np.int64)]
+    else:
+        order = np.argsort(known)
+        rows = order[np.searchsorted(known, numbers, sorter=order).clip(max=len(known) - 1)]
     return np.where(known[rows] == numbers, rows, -1)
 
 

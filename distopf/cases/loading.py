@@ -24,6 +24,11 @@ from distopf.disk.files import decode, read_bytes
 from distopf.errors import InputError
 
 
+def modelled_by(command: str) -> list[str]:
+    """What a case may hold for this command, and not for others."""
+    return ["storage"] if command == "schedule" else []
+
+
 def load_case(source: Any, costs: str | os.PathLike[str] | None = None, modelled: Collection[str] = ()) -> Case:
     """The tables are always copies, so later changes to `source` do not reach them.
 

@@ -41,14 +41,23 @@ class Model:
     grid: Grid
     network: Network
     dispatch: Dispatch
-    balance: sp.csr_array  # complex, a row per bus
+    forms: Forms
     demand: Complexes
-    flow: sp.csr_array  # complex: the power into every branch at its from end, then at its to end
     rate: Floats
     limits: Limits  # the voltages' come first
     variables: Sequence[Variables] = ()
     stated: Sequence[Stated] = ()
     held_back: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # limits that the relaxation leaves out
+
+    @property
+    def balance(self) -> sp.csr_array:
+        """Complex, a row per bus. Like `flow`, it is built when first used, which the check of a point never does."""
+        return self.forms.balance
+
+    @property
+    def flow(self) -> sp.csr_array:
+        """Complex: the power into every branch at its from end, then at its to end."""
+        return self.forms.flow
 
     def of_shape(self, shape: type[Shape]) -> Iterator[tuple[Shape, Ints]]:
         """The constraints of one shape, each with its rows among the limits."""
@@ -144,7 +153,7 @@ def model_of(grid: Grid) -> Model:
         if isinstance(own, Discs):
             np.minimum.at(rate, own.ends, own.rates(z))
     demand = net.load + dispatch.standing_loss
-    return Model(grid, net, dispatch, z.balance, demand, z.flow, rate, stacked(relaxed), variables, stated)
+    return Model(grid, net, dispatch, z, demand, rate, stacked(relaxed), variables, stated)
 
 
 def _with_costs(grid: Grid, dispatch: Dispatch, costs: list[Cost]) -> Dispatch:

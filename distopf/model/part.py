@@ -49,9 +49,8 @@ def part_around(whole: Model, nodes: Ints) -> Part:
         grid=whole.grid,
         network=network,
         dispatch=dispatch,
-        balance=z.balance,
+        forms=z,
         demand=network.load + dispatch.standing_loss,
-        flow=z.flow,
         rate=whole.rate[np.r_[branches, lines + branches]],
         limits=_within(whole.limits, columns, z.size),
     )

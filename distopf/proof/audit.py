@@ -1,7 +1,7 @@
 """The claims of a result that has a cost: its bound, its point, its gap and its status."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -22,6 +22,8 @@ from distopf.proof.verification import Check
 from distopf.records.record import Record
 from distopf.wording import percent
 
+Spread = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]  # a `map` that may use other cores
+
 
 @dataclass
 class Audit:
@@ -33,6 +35,7 @@ class Audit:
     name: str  # of the network, for the conclusion
     result: Record
     asked: Mapping[str, float]
+    spread: Spread = map
 
     @cached_property
     def options(self) -> Options:

@@ -7,7 +7,7 @@ import numpy as np
 from distopf.cases.case import Case
 from distopf.errors import InputError
 from distopf.model.added_terms import ADDED_TERMS, added_terms_text
-from distopf.proof.audit import Audit
+from distopf.proof.audit import Audit, Spread
 from distopf.proof.coverage import unchecked_fields
 from distopf.proof.element_claims import check_causes, check_gap_places, compare_labels
 from distopf.proof.margin_claims import MarginAudit
@@ -21,12 +21,12 @@ from distopf.records.record import Record, check_record
 _AUDITS: dict[str, type[Audit]] = {"margin": MarginAudit, "schedule": ScheduleAudit, "secure": SecureAudit}
 
 
-def verify_result(case: Case, result: Record, asked: Mapping[str, float]) -> Verification:
+def verify_result(case: Case, result: Record, asked: Mapping[str, float], spread: Spread = map) -> Verification:
     """`asked` has the tolerances that the person verifying has set."""
     check_record(result.to_dict(), "the result")
     try:
         with np.errstate(all="ignore"):
-            return _verification(case, result, asked)
+            return _verification(case, result, asked, spread)
     except InputError:
         raise
     except (AttributeError, KeyError, TypeError, ValueError, IndexError, OverflowError) as error:
@@ -43,14 +43,14 @@ def _has_strays(result: Record) -> bool:
     return any(said and command != result.command for command, said in only_from.items())
 
 
-def _verification(given: Case, result: Record, asked: Mapping[str, float]) -> Verification:
+def _verification(given: Case, result: Record, asked: Mapping[str, float], spread: Spread) -> Verification:
     case, name = subject_of(given, result)
     identity = check_identity(case, result.case)
     if not identity.holds:
         return Verification((identity,))
     if added := added_terms_text(result.terms):
         name = f"{name} (with {added})"
-    audit = _AUDITS.get(result.command, Audit)(case, name, result, asked)
+    audit = _AUDITS.get(result.command, Audit)(case, name, result, asked, spread)
     if set(result.terms) - set(ADDED_TERMS) != set(audit.term_names) or _has_strays(result):
         return Verification((Check("terms", False, f"they are not those of a result from {result.command}"),))
     checks = [identity, *audit.checks()]

@@ -1,7 +1,7 @@
 """The state after each outage, found again from the little that a result holds of it, and checked."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -45,6 +45,10 @@ class Aftermath:
     model: Model  # of the intact grid
     point: OperatingPoint
     standby: Floats  # the voltage that each of its buses goes to after an outage, if nothing else is said
+
+    def __getstate__(self) -> dict[str, Any]:
+        """SciPy's factors cannot be sent to another process."""
+        return {own.name: getattr(self, own.name) for own in fields(self)}
 
     def state_model(self, case: Case) -> Model:
         """Of the grid after an outage, with the intact grid's settings written into it."""

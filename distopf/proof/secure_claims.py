@@ -28,6 +28,7 @@ from distopf.records.rows import OutageRow
 from distopf.wording import counted
 
 STRESS = ("loading_max", "loading_max_branch", "vm_min", "vm_min_bus")
+_JOB = 16  # outages
 
 
 def cost_range(objective: float, bound: float, intact: Mapping[str, Any]) -> list[float]:
@@ -138,11 +139,20 @@ class SecureAudit(Audit):
         return self.security.stack(states, self.options.objective, self.options.has_cuts("secure"))
 
     def _outages(self) -> Check:
-        for number, row in enumerate(self.result.outages, 1):
-            if fault := self._fault_of(number, row):
-                return Check("outages", False, f"{row['element']} {row['row']} is '{row['status']}', but {fault}")
+        numbers = self.security.numbers
+        jobs = [numbers[first : first + _JOB] for first in range(0, len(numbers), _JOB)]
+        if fault := next(filter(None, self.spread(self._first_fault, jobs)), None):
+            return Check("outages", False, fault)
         proved = sum(row["proof"] is not None for row in self.result.outages)
         return Check("outages", True, f"{len(self.secured):,} have a state that holds, and {proved:,} a proof")
+
+    @np.errstate(all="ignore")
+    def _first_fault(self, numbers: Sequence[int]) -> str | None:
+        for number in numbers:
+            row = self.result.outages[number - 1]
+            if fault := self._fault_of(number, row):
+                return f"{row['element']} {row['row']} is '{row['status']}', but {fault}"
+        return None
 
     def _fault_of(self, number: int, row: OutageRow) -> str | None:
         stated: Mapping[str, Any] = row

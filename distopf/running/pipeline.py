@@ -42,7 +42,7 @@ def carry_out(engine: Engine, plan: Plan) -> Reached:
 
 def _raise_bound(engine: Engine, plan: Plan, outcome: Outcome) -> tuple[Outcome, Spent]:
     """Stars, probes and splits, until the goal is met or the effort is spent."""
-    state = Tightening.after(outcome.solution, engine.options.effort)
+    state = Tightening.after(outcome.solution, engine.options.effort, plan.probes_copies)
     if not plan.may_tighten:
         return outcome, state.spent
     outcome, state = _through(_STAGES, engine, plan, outcome, state)

@@ -73,5 +73,6 @@ class Plan:
     has_cuts: bool
     may_cap_cliques: bool = True  # whether time may decide the cap, as memory always does
     may_tighten: bool = True
+    probes_copies: bool = False  # whether copies of a grid get enough work for probes
     warm: Warm | None = None
     tree: CliqueTree | None = None  # for a cold start, if there is one already

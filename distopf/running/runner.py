@@ -12,7 +12,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from distopf.cases.case import Case, fingerprint
-from distopf.cases.loading import load_case
+from distopf.cases.loading import load_case, modelled_by
 from distopf.cases.locate import locate
 from distopf.disk.archive import checkpoint_format
 from distopf.disk.files import check_writable, write_text
@@ -58,7 +58,7 @@ def run_command(
     check_request(command, options, source, *inputs)
     with monitor.stopping_on_signals():
         with monitor.clock.paused():
-            case = load_case(source, options.costs, ["storage"] * (command == "schedule"))
+            case = load_case(source, options.costs, modelled_by(command))
             options = with_terms(options, case, monitor.note)
         result = study(case, options, monitor)
         write_outputs(result, options)

@@ -27,7 +27,8 @@ logger = logging.getLogger(__name__)
 
 
 def secure_result(options: Options, monitor: Monitor, security: Security, secured: Secured) -> Result:
-    intact, ledger, aftermath, stacked = secured
+    intact, ledger, aftermath, bounded = secured
+    in_bound, stacked = bounded[:2] if bounded else ([], None)
     rows = _outage_rows(security, ledger, aftermath)
     if not (ledger and aftermath and intact.best and intact.bound):
         result = assemble(
@@ -41,7 +42,7 @@ def secure_result(options: Options, monitor: Monitor, security: Security, secure
     prices = stack.prices
     if not prices and stacked and stacked.bound:
         prices = prices_of_relaxation(
-            security, list(stack.points), stacked.bound.certificate.price, intact.study.as_read
+            security, [INTACT, *in_bound], stacked.bound.certificate.price, intact.study.as_read
         )
     best = best and replace(best, prices=prices)
     found = replace(intact, best=best)
@@ -70,7 +71,7 @@ def secure_result(options: Options, monitor: Monitor, security: Security, secure
         result,
         terms=security.to_json() | result.terms,
         outages=rows,
-        security={"stacked": stack.outages * has_risen, "standby": aftermath.standby.tolist(), "intact": plain},
+        security={"stacked": in_bound * has_risen, "standby": aftermath.standby.tolist(), "intact": plain},
         cost_of_security=cost_range(result.objective, result.lower_bound, plain),
     )
 

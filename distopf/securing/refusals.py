@@ -59,31 +59,37 @@ class _AnyPoint(Local):
         return outcome._replace(goal=None) if outcome.best else outcome
 
 
+Finding = Stack | Refusal | None  # None while an outage is still open
+Attempt = Callable[[Engine, Aftermath, int], Finding]
+
+
 @dataclass(frozen=True)
 class Screener:
     """What a worker holds, to try each outage as if it were the only one."""
 
     options: Options
     aftermath: Aftermath
-    tries: bool  # the two quick ways
-    insists: bool  # where those fail; if it does not, the answer is None
+    attempts: Sequence[Attempt]  # in turn, until one finds something
 
-    def __call__(self, should_stop: Callable[[], bool], number: int) -> Stack | Refusal | None:
+    def __call__(self, should_stop: Callable[[], bool], number: int) -> Finding:
         options = replace(self.options, workers=None, address=None, time_limit=None, callback=lambda _: should_stop())
         monitor = Monitor(options, quietly=True)
         with closing(Engine(options, monitor, None, threads=1)) as engine, monitor.interruptible():
-            if self.tries and (outcome := self._quickly(engine, number)):
-                return outcome
-            return decided(engine, self.aftermath, [INTACT, number]) if self.insists else None
+            return next(filter(None, (attempt(engine, self.aftermath, number) for attempt in self.attempts)), None)
         return Refusal("undecided", [number])
 
-    def _quickly(self, engine: Engine, number: int) -> Stack | Refusal | None:
-        starts = {INTACT: self.aftermath.point, number: start_after(self.aftermath, number)}
-        if stack := polished_stack(engine.options, engine.monitor, self.aftermath, starts, [by_elastic_rows]):
-            return stack
-        # Most often the grid after the outage has no point at all, which is the cheaper and the plainer proof.
-        alone = _tried(engine, self.aftermath.security, [number], Way(), _GLANCE)
-        return _refusal(alone, [number]) if alone.first.bound.infeasible else None
+
+def quickly(engine: Engine, aftermath: Aftermath, number: int) -> Finding:
+    starts = {INTACT: aftermath.point, number: start_after(aftermath, number)}
+    if stack := polished_stack(engine.options, engine.monitor, aftermath, starts, [by_elastic_rows]):
+        return stack
+    # Most often the grid after the outage has no point at all, which is the cheaper and the plainer proof.
+    alone = _tried(engine, aftermath.security, [number], Way(), _GLANCE)
+    return _refusal(alone, [number]) if alone.first.bound.infeasible else None
+
+
+def thoroughly(engine: Engine, aftermath: Aftermath, number: int) -> Finding:
+    return decided(engine, aftermath, [INTACT, number])
 
 
 def decided(engine: Engine, aftermath: Aftermath, states: list[int]) -> Stack | Refusal:

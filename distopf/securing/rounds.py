@@ -11,17 +11,17 @@ from distopf.model.study import Study
 from distopf.proof.feasibility import OperatingPoint
 from distopf.proof.outage_states import Aftermath
 from distopf.records.state import State
-from distopf.recovery.candidates import checked
 from distopf.running.findings import Findings
 from distopf.running.least_shed import with_least_shed
 from distopf.running.pipeline import carry_out, findings_of
 from distopf.running.plan import Plan
 from distopf.running.snapshot import warm_from
-from distopf.running.ways import Local, Polished
+from distopf.running.ways import Polished
+from distopf.securing.bounding import StackBound, stack_bound
 from distopf.securing.checks import Checker, Verdict, aftermath_of, start_after
 from distopf.securing.ledger import Ledger
-from distopf.securing.refusals import Refusal, Screener, decided
-from distopf.securing.stacks import CHEAP_STACK, Stack, joined, polished_stack
+from distopf.securing.refusals import Attempt, Refusal, Screener, decided, quickly, thoroughly
+from distopf.securing.stacks import CHEAP_STACK, Stack, polished_stack
 
 _STACKED_A_ROUND = 4
 FEWEST_STATES = 1 + _STACKED_A_ROUND  # that the memory must hold
@@ -36,7 +36,7 @@ class Secured(NamedTuple):
     intact: Findings
     ledger: Ledger | None = None  # if the intact grid has a point
     aftermath: Aftermath | None = None
-    stacked: Findings | None = None  # the bound with the ledger's stack
+    stacked: StackBound | None = None
 
 
 def search(engine: Engine, study: Study, security: Security, state: State | None) -> Secured:
@@ -54,7 +54,7 @@ def search(engine: Engine, study: Study, security: Security, state: State | None
     with engine.monitor.interruptible():
         rounds.settle()
         if ledger.stack.outages:
-            stacked = with_least_shed(engine, rounds.bound())
+            stacked = rounds.bound()
     return Secured(intact, ledger, rounds.aftermath(), stacked)
 
 
@@ -66,30 +66,23 @@ class _Rounds:
     ledger: Ledger
     known_bound: float
     put_off: list[int] = field(default_factory=list)  # outages that are hard to decide
+    last_aftermath: Aftermath | None = None
 
     def settle(self) -> None:
         """Until every outage is survived or refused. The hard ones come last, so that no worker waits for one."""
         while (failing := self._failing()) or self.put_off:
             if not failing:
                 hard, self.put_off = self.put_off, []
-                options = self.engine.options.for_workers()
-                self._screen(Screener(options, self.aftermath(), tries=False, insists=True), hard)
+                self._screen([thoroughly], hard)
             elif securable := self._screened(failing):
                 self._add(securable[:_STACKED_A_ROUND])
 
-    def bound(self) -> Findings:
-        """Its point is the ledger's. One that the tighter relaxation leads to takes over if it survives as much."""
-        options = self.engine.options
+    def bound(self) -> StackBound:
+        """A cheaper point that the tighter relaxation leads to takes over, if it survives as much."""
         ledger = self.ledger
-        states = list(ledger.stack.points)
-        has_cuts = options.has_cuts("secure")
-        model = self.security.stack(states, options.objective, has_cuts)
-        known = checked(model, joined(model, ledger.stack.points), "polish of the stack", options)
-        found = findings_of(
-            carry_out(self.engine, Plan(Study.of(self.study.case, model), Local(known), has_cuts)), options
-        )
-        if found.best and found.best is not known:
-            trial = replace(self, ledger=Ledger(Stack.of(model, states, found.best, self.study.as_read), None))
+        found = stack_bound(self.engine, self.study, self.aftermath(), ledger.stack)
+        if found.cheaper:
+            trial = replace(self, ledger=Ledger(found.cheaper, None))
             trial.ledger.refusals = ledger.refusals
             trial.ledger.suspicion = dict(ledger.suspicion)
             with self.engine.monitor.interruptible():
@@ -99,7 +92,10 @@ class _Rounds:
         return found
 
     def aftermath(self) -> Aftermath:
-        return aftermath_of(self.security, self.study.as_read, self.ledger.stack.points[INTACT])
+        point = self.ledger.stack.points[INTACT]
+        if self.last_aftermath is None or self.last_aftermath.point is not point:
+            self.last_aftermath = aftermath_of(self.security, self.study.as_read, point)
+        return self.last_aftermath
 
     def _failing(self) -> list[int]:
         """Outages that the dispatch does not survive, the worst first, and only one for each limit that is broken."""
@@ -130,14 +126,15 @@ class _Rounds:
         ledger = self.ledger
         new = [number for number in failing[:_FAILURES_A_ROUND] if number not in ledger.securable]
         is_cheap = 2 * self.study.as_read.network.buses <= CHEAP_STACK
-        screener = Screener(self.engine.options.for_workers(), self.aftermath(), tries=True, insists=is_cheap)
+        attempts = [quickly, thoroughly] if is_cheap else [quickly]
         while new and sum(number in ledger.securable for number in failing[: failing.index(new[0])]) < _STACKED_A_ROUND:
             batch, new = new[: 2 * self.engine.workers], new[2 * self.engine.workers :]
-            self._screen(screener, batch)
+            self._screen(attempts, batch)
         return [number for number in failing if number in ledger.securable]
 
-    def _screen(self, screener: Screener, numbers: list[int]) -> None:
+    def _screen(self, attempts: Sequence[Attempt], numbers: list[int]) -> None:
         self._report()
+        screener = Screener(self.engine.options.for_workers(), self.aftermath(), attempts)
         outcomes = dict(zip(numbers, self.engine.spread(screener, numbers), strict=True))
         for number, outcome in outcomes.items():
             if isinstance(outcome, Refusal):

@@ -26,6 +26,7 @@ _LARGE_GRIDS = 1.5  # unless that is less than this many times.
 _NEARLY_MET = 1.5  # times the gap that is aimed at: within this, work that has run out is granted once more
 
 _COPIES = 25  # Copies of a grid each get that much, but only up to this many times: enough for stars, not for probes.
+_PROBED_COPIES = 4  # Where they have no cost only probes help, and up to this many get a whole allowance each.
 _ACCURACY = 0.01  # of the gap: what a round is solved to, since the next one takes its place
 _FINEST = 0.05  # of delta
 _ROUGHEST = 1e-3  # a rougher solve would hide the gain of a round
@@ -59,10 +60,12 @@ class Tightening:
     is_part: bool = False  # of a split box, so that what its solves prove does not hold for the whole network
 
     @classmethod
-    def after(cls, first: Solution, effort: float) -> "Tightening":
+    def after(cls, first: Solution, effort: float, probes_copies: bool = False) -> "Tightening":
         allowed = max(min(_SMALL_GRIDS * first.work, _MOST_WORK), _LARGE_GRIDS * first.work)
         copies = len(first.relaxation.problem.copies)
         allowed = max(allowed, min(_COPIES * first.work, copies * _MOST_WORK))
+        if probes_copies:
+            allowed = max(allowed, min(_SMALL_GRIDS * first.work, min(copies, _PROBED_COPIES) * _MOST_WORK))
         return cls(first, effort * allowed, spent=Spent(first.work), overtime=effort * min(allowed, _MOST_WORK))
 
     @property
@@ -147,6 +150,9 @@ class Tightening:
         is_capped = self.solution.relaxation.cover.cap is not None
         if not (is_near and is_capped) or self.rounds or self.bound.certificate.split:
             return None
+        return self.with_overtime()
+
+    def with_overtime(self) -> "Tightening":
         return replace(self, work_left=max(self.work_left, 0) + self.overtime, overtime=0.0)
 
     def charged(self, work: float) -> "Tightening":

@@ -1,5 +1,6 @@
 """Rounds of probes: narrow the boxes of the ports with the most phantom current, then solve again."""
 
+import math
 import time
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from distopf.engine.backends import Engine
-from distopf.model.arrays import Floats
+from distopf.model.arrays import Floats, Ints
 from distopf.model.ports import Boxes
 from distopf.proof.gap import relative_gap
 from distopf.proof.multipliers import Cuts, Probe, ProbeRound, probe_from_json, probe_to_json
@@ -21,7 +22,11 @@ from distopf.tightening.effort import Goal, Tightening
 from distopf.tightening.probes import Outcome, Prober, Target
 
 _PORTS_BY_EACH_RULE = 6
-_HEADROOM = 5e-5  # of the point's cost: the cap lies this far above it, so that a tight relaxation keeps an interior
+# The cap lies above the bound that is aimed at, so that the relaxation keeps an interior until that is reached:
+_HEADROOM = 5e-5  # by this share of the cost, or
+_HEADROOM_OF_GAP = 0.05  # of the gap that would be left.
+_HOPE = 2.0  # times the gain that the work would give at the last rounds' pace: the cap is no further above the bound,
+_HOPEFUL_SHARE = 0.45  # once this share of the work is spent. Before that, progress is often sudden.
 _NARROWEST = 1e-4  # per unit; in a narrower box the solves lose accuracy
 _REACHED = 0.1  # of a box's width: an end that an iterate has come this near to cannot move much
 _WIDE = 10.0  # per unit: a wider box counts as this wide
@@ -55,6 +60,9 @@ def add_probes(engine: Engine, state: Tightening, goal: Goal) -> Tightening:
     progress = _Progress(np.ones(len(state.setting.ports.bus)))
     gaps = [state.gap(goal)]
     work = state.work_left
+    last = state
+    aimed_at = goal.enough
+    cap = _cap_above(goal, state.solution.relaxation.unit)
     with engine.monitor.interruptible():
         while (
             state.may_go_on(engine.monitor, goal)
@@ -62,13 +70,37 @@ def add_probes(engine: Engine, state: Tightening, goal: Goal) -> Tightening:
             and progress.numbers < _MOST_NUMBERS
         ):
             before = progress.probes
-            state = _round(engine, state, goal, progress)
+            earlier = last  # two rounds back, since one may have chosen its ports badly
+            last = state
+            state = _round(engine, state, goal, cap, progress)
             engine.monitor.statistics |= {"probes": progress.probes, "probe_seconds": progress.seconds}
             gaps.append(state.gap(goal))
             is_exhausted = progress.probes == before and progress.trust.min() < _DISTRUST**3
             if is_exhausted or _has_stalled(gaps, 1 - state.work_left / work):
                 break
+            if state.work_left > (1 - _HOPEFUL_SHARE) * work:
+                continue
+            if goal.enough == aimed_at and aimed_at <= _hope(earlier, state, state.overtime) < math.inf:
+                state = state.with_overtime()
+            elif (hope := _hope(earlier, state, 0.0)) < goal.enough:
+                goal = goal._replace(enough=hope)
+                cap = min(cap, hope + _HEADROOM_OF_GAP * (hope - earlier.bound.value))
+    if goal.enough < aimed_at:
+        return replace(state, work_left=0.0)  # nothing more can be proved within these boxes
     return state
+
+
+def _cap_above(goal: Goal, unit: float) -> float:
+    """The lower the cap, the narrower the boxes. But no bound that rests on them is above it."""
+    headroom = _HEADROOM * max(abs(goal.cost), SMALLEST_SCALE * unit)
+    return goal.enough + max(headroom, _HEADROOM_OF_GAP * (goal.cost - goal.enough))
+
+
+def _hope(earlier: Tightening, state: Tightening, more_work: float) -> float:
+    """The highest bound that the work which is left may reach, at the pace since `earlier`. Infinite with no gain."""
+    gain = state.bound.value - earlier.bound.value
+    to_come = (max(state.work_left, 0) + more_work) / (state.spent.work - earlier.spent.work)
+    return state.bound.value + _HOPE * gain * max(to_come, 0.25) if gain > 0 else math.inf
 
 
 def _has_stalled(gaps: list[float], spent_share: float) -> bool:
@@ -81,13 +113,12 @@ def _affordable(state: Tightening) -> int:
     return int((state.work_left - state.solution.work) / state.solution.relaxation.work_of(_ITERATIONS))
 
 
-def _round(engine: Engine, state: Tightening, goal: Goal, progress: _Progress) -> Tightening:
+def _round(engine: Engine, state: Tightening, goal: Goal, cost: float, progress: _Progress) -> Tightening:
+    """Among the points that cost no more than `cost`."""
     relaxation = state.solution.relaxation
     setting = state.setting
     phantom = measure_phantom(relaxation, setting.ports, state.iterate.point.x)
     chosen = _choose_ports(state, phantom, progress.trust)
-    headroom = _HEADROOM * max(abs(goal.cost), SMALLEST_SCALE * relaxation.unit)
-    cost = goal.enough + max(headroom, 0.05 * (goal.cost - goal.enough))
     probes, iterations = _probe_ports(engine, state, cost, chosen, phantom.values[chosen], progress)
     state = state.charged(relaxation.work_of(max(iterations, 1)))
 
@@ -109,8 +140,15 @@ def _choose_ports(state: Tightening, phantom: Phantom, trust: Floats) -> list[in
     by_cuts, by_price = state.port_worths()
     is_open = (hi - lo)[:, 1:].max(1) > _NARROWEST
     scores = (current * by_cuts, current * by_price * is_open)
-    ranked = np.array([np.argsort(-score, kind="stable")[:_PORTS_BY_EACH_RULE] for score in scores])
+    ranked = np.array([_worst_ports(score, state.setting.ports.injections) for score in scores])
     return [port for port in dict.fromkeys(ranked.T.ravel().tolist()) if current[port] > 0]
+
+
+def _worst_ports(score: Floats, injections: int) -> Ints:
+    """Both ends of a branch carry nearly the same current, so cuts at one of them serve for both."""
+    ends = score[injections:].reshape(2, -1)
+    of_worse_ends = ends * (ends.argmax(0) == np.arange(2)[:, None])
+    return np.argsort(-np.r_[score[:injections], of_worse_ends.ravel()], kind="stable")[:_PORTS_BY_EACH_RULE]
 
 
 def _probe_ports(

@@ -111,7 +111,7 @@ FORGERIES = [
 @pytest.mark.parametrize("forge", [*FORGERIES, lambda _: {"status": "solved", "objective": 1.0}])
 def test_a_workers_false_answer_is_solved_again(forge, monkeypatch, caplog):
     monkeypatch.setattr(batch, "_processes", lambda *_: 2)
-    monkeypatch.setattr(batch, "_on_processes", lambda study, variants, *_: enumerate(map(forge, map(study, variants))))
+    monkeypatch.setattr(batch, "on_processes", lambda study, variants, *_: enumerate(map(forge, map(study, variants))))
     assert distopf.outages(two_units(), "gen:1")[0]["objective"] == pytest.approx(1500)
     assert "solved again" in caplog.text
 
