@@ -1,6 +1,6 @@
 """Solve, check every outage at that dispatch, stack the worst, and go on. Any subset of them gives a true bound."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import NamedTuple
@@ -26,8 +26,8 @@ from distopf.securing.stacks import CHEAP_STACK, Stack, polished_stack
 _STACKED_A_ROUND = 4
 FEWEST_STATES = 1 + _STACKED_A_ROUND  # that the memory must hold
 _FAILURES_A_ROUND = 16  # once so many are found, the dispatch will move anyway, and checks of the rest would be lost
-_JOB = 8  # outages in one job for a worker
-_JOBS_A_REPORT = 6  # for each worker
+_JOB = 6  # outages in one job for a worker, at most
+_JOBS_A_REPORT = 16  # for each worker
 
 
 class Secured(NamedTuple):
@@ -127,9 +127,10 @@ class _Rounds:
         new = [number for number in failing[:_FAILURES_A_ROUND] if number not in ledger.securable]
         is_cheap = 2 * self.study.as_read.network.buses <= CHEAP_STACK
         attempts = [quickly, thoroughly] if is_cheap else [quickly]
+        size = max(2 * _STACKED_A_ROUND, self.engine.workers)
         while new and sum(number in ledger.securable for number in failing[: failing.index(new[0])]) < _STACKED_A_ROUND:
-            batch, new = new[: 2 * self.engine.workers], new[2 * self.engine.workers :]
-            self._screen(attempts, batch)
+            self._screen(attempts, new[:size])
+            new = new[size:]
         return [number for number in failing if number in ledger.securable]
 
     def _screen(self, attempts: Sequence[Attempt], numbers: list[int]) -> None:
@@ -165,13 +166,18 @@ class _Rounds:
         needed = {INTACT, *ledger.dropped, *chain.from_iterable(own.states for own in ledger.refusals.values())}
         return {number: point for number, point in stack.points.items() if number in needed or stack.weights[number]}
 
-    def _batches(self, numbers: list[int]) -> list[list[int]]:
-        size = _JOB * _JOBS_A_REPORT * self.engine.workers
-        return [numbers[first : first + size] for first in range(0, len(numbers), size)]
+    def _batches(self, numbers: list[int]) -> Iterator[list[int]]:
+        """Small at first: the worst suspects are the dearest to check, and a few of them often end the round."""
+        workers = self.engine.workers
+        size = max(_FAILURES_A_ROUND, 2 * workers)
+        while numbers:
+            yield numbers[:size]
+            numbers = numbers[size:]
+            size = min(2 * size, _JOB * _JOBS_A_REPORT * max(workers, 2))
 
     def _checked(self, checker: Checker, numbers: Sequence[int]) -> dict[int, Verdict]:
         self._report()
-        count = max(len(numbers) // _JOB, min(len(numbers), self.engine.workers))
+        count = max(len(numbers) // _JOB, min(len(numbers), _JOBS_A_REPORT * self.engine.workers))
         jobs = [numbers[first::count] for first in range(count)]
         return dict(zip(chain(*jobs), chain(*self.engine.spread(checker, jobs)), strict=True))
 
