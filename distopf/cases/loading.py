@@ -1,7 +1,6 @@
 """A checked Case from whatever the user holds."""
 
 import copy
-import json
 import os
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -22,6 +21,7 @@ from distopf.cases.psse.network import read_raw
 from distopf.cases.psse.records import is_raw
 from distopf.disk.files import decode, read_bytes
 from distopf.errors import InputError
+from distopf.records.strict import parse
 
 
 def modelled_by(command: str) -> list[str]:
@@ -91,14 +91,7 @@ def _from_pypower(fields: Mapping[str, Any], name: str) -> Case:
 
 
 def _from_json(text: str, name: str) -> Case:
-    try:
-        stored = json.loads(text, object_pairs_hook=_without_repeats)
-    except json.JSONDecodeError as error:
-        raise InputError(f"{name}, line {error.lineno}: not valid JSON: {error.msg}") from None
-    except RecursionError:
-        raise InputError(f"{name}: nested deeper than Python's parser allows") from None
-    except ValueError as error:
-        raise InputError(f"{name}: {error}") from None
+    stored = parse(text, name)
     if is_pandapower(stored):
         return convert(net_from_json(stored, name), name)
     if is_powermodels(stored):
@@ -106,13 +99,3 @@ def _from_json(text: str, name: str) -> Case:
     if isinstance(stored, dict) and "certificate" in stored:
         raise InputError(f"{name}: is a distopf result, where a case is needed")
     raise InputError(f"{name}: is JSON, but neither PowerModels' nor pandapower's")
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    """The last would silently take the place of the others."""
-    found: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in found:
-            raise ValueError(f"the key {key!r:.40} stands twice in one object")
-        found[key] = value
-    return found

@@ -132,6 +132,7 @@ class _Reader(Data):
             br_r=number(branch["br_r"]),
             br_x=number(branch["br_x"]),
             br_b=2 * charging,
+            ratings_are_currents=False,
             rate_a=rate,
             **self.given(branch, "rate_b", "rate_c"),
             tap=tap,

@@ -23,13 +23,13 @@ class _Refused(Exception):
 
 
 def parse(text: str, name: str) -> Any:
-    """No key may be there twice. NaN and numbers that overflow are left to `check_result`, which says where."""
+    """No key may be there twice. NaN and numbers that overflow are left to the caller, who can say where."""
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
         raise InputError(f"{name}, line {error.lineno}: not valid JSON: {error.msg}") from None
     except RecursionError:
-        raise InputError(f"{name}: nested too deep to be a distopf result") from None
+        raise InputError(f"{name}: nested too deep to be read") from None
     except ValueError:
         raise InputError(f"{name}: has a number that is too large") from None
     except _Refused as reason:

@@ -90,6 +90,23 @@ def saved_as_version_2(net, path):
     return path
 
 
+@pytest.mark.parametrize(
+    ("is_ideal", "steps", "tap", "shift"),
+    [
+        (True, {"tap_step_percent": 10}, 1, np.degrees(2 * np.arcsin(0.05))),
+        (True, {"tap_step_percent": 0, "tap_step_degree": 3}, 1, 3),
+        (False, {"tap_step_percent": 10}, 1.1, 0),
+        (False, {"tap_step_percent": 0, "tap_step_degree": 3}, 1, 0),
+    ],
+)
+def test_an_old_flag_says_whether_a_shifter_is_ideal(is_ideal, steps, tap, shift, tmp_path):
+    net = transformer_net(**steps)
+    net.trafo = net.trafo.drop(columns=["tap_changer_type", "tap_dependency_table"], errors="ignore")
+    net.trafo["tap_phase_shifter"] = is_ideal
+    case = distopf.load(saved_as_version_2(net, tmp_path / "net.json"))
+    assert case.branch[0, [Branch.TAP, Branch.SHIFT]] == pytest.approx([tap, shift])
+
+
 def test_an_old_controller_is_not_run(tmp_path):
     net = transformer_net()
     ConstControl(net, "load", "p_mw", [0])

@@ -7,10 +7,12 @@ import pytest
 
 import distopf
 from distopf.cases.case import fingerprint
+from distopf.cases.emergency import with_emergency
 from distopf.cases.psse.layouts import LAYOUTS, VERSIONS, positions, sections_of
 from distopf.cases.psse.lines import Record
 from distopf.cases.psse.treatment import TREATMENTS
-from tests.cases.raw_files import line, raw_case, read, warns
+from distopf.model.lifted import build_model
+from tests.cases.raw_files import line, raw_case, raw_text, read, warns
 
 _WINDING = ("winding", "cod=1")
 _BRIDGES = "nb=2 anmn=18 ebas=110 tr=0.5"
@@ -133,3 +135,10 @@ def test_limits_that_are_not_held_are_told():
     assert not raw_case(36, interface="'NORTH',1,1,0.0")._doubts
     station = "1,'S'\n1,'A',2\n2,'B',2\n0\n1,2,'1','',2,1,1,0.0001,500\n0\n0"
     assert warns(raw_case(35, substation=station), "inside substations are not held")
+
+
+@pytest.mark.parametrize("rate_a", [0, 60])
+def test_an_emergency_rating_is_a_current_if_the_header_says_so(rate_a):
+    text = raw_text(branch=f"1,2,'1',0,0.001,0,{rate_a},80,0,0,0,0,0,1").replace("33, 0, 0,", "33, 0, 1,")
+    network = build_model(with_emergency(read(text), "B"), "none").network
+    assert network.current.tolist() == [0.8, 0.8] and network.rate.tolist() == [float("inf")]

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import distopf
+from distopf.columns import Bus
 from distopf.model.lifted import build_model
 from distopf.model.ports import build_ports, case_boxes
 from distopf.proof.planes import shortfall_in_box
@@ -101,3 +102,11 @@ def test_a_limit_on_current_carries_more_at_a_high_voltage():
         assert column(result.gen, "pg")[0] == pytest.approx(carried, abs=1e-3)
         assert result.lower_bound == pytest.approx(3000 - 20 * carried, rel=1e-5)
         assert distopf.verify(case, result)
+
+
+def test_an_injection_is_no_more_than_its_branches_and_its_shunt_can_take():
+    lines = [[1, 2, 0, 0.001, 0, rate, 0, 0, 0, 0, 1, -360, 360] for rate in (60, 30)]
+    case = two_buses(50, ((1, 0, 9999, 10),), branch=lines)
+    case.bus[0, [Bus.BS, Bus.VMAX]] = 10, 1.1
+    model = build_model(case)
+    assert case_boxes(model, build_ports(model)).hi[0, 1] == pytest.approx(0.6 + 0.3 + 0.1 * 1.1**2, rel=1e-12)

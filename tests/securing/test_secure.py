@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 import distopf
 from distopf.columns import Branch, Bus, Gen
-from distopf.securing import refusals, rounds
+from distopf.engine import processes
+from distopf.securing import rounds
 from tests.helpers import column, power_flow_at, random_case, run, two_buses, with_every_feature
 
 SEEDS = st.integers(0, 10**6)
@@ -78,7 +79,7 @@ def test_outages_that_are_put_off_are_decided_at_the_end(monkeypatch):
     case = two_lines(100, ((1, 0, 200, 10), (2, 0, 20, 50), (2, 0, 30, 60)))
     expected = secured(case, "branch,gen")
     monkeypatch.setattr(rounds, "CHEAP_STACK", 0)
-    monkeypatch.setattr(refusals.Screener, "_quickly", lambda *_: None)
+    monkeypatch.setattr(rounds, "quickly", lambda *_: None)
     result = secured(case, "branch,gen")
     assert [row["status"] for row in result.outages] == [row["status"] for row in expected.outages]
     assert {"secured", "unsecurable"} <= {row["status"] for row in result.outages}
@@ -164,6 +165,33 @@ def test_more_freedom_never_lifts_the_bound_above_the_cost_without_it(seed):
 def test_ties_links_and_unlimited_units_are_secured_too():
     result = secured(with_every_feature(4), "branch,dcline,gen", **QUICK)
     assert sum(row["status"] == "secured" for row in result.outages) > 10 and result.gap < 0.05
+
+
+def test_the_bound_rests_on_the_outages_that_set_the_cost():
+    """Of the six that bind, the three that are left out add 0.2% to the cost."""
+    only = [("branch", row) for row in (104, 38, 96, 164, 127, 32)]
+    result = secured("pglib_opf_case118_ieee", only, emergency=1.25, effort=0.01)
+    assert sum(row["binding"] for row in result.outages) > 3
+    assert sorted(result.outages[number - 1]["row"] for number in result.security["stacked"]) == [38, 96, 104]
+    assert 100128 < result.lower_bound < result.objective == pytest.approx(104986.9, rel=1e-4)
+
+
+def test_a_long_list_is_verified_on_several_processes(monkeypatch):
+    case = "pglib_opf_case30_as"
+    result = distopf.secure(case, emergency=2, **QUICK).to_dict()
+    sent = []
+    on_processes = processes.on_processes
+
+    def noted(*arguments):
+        sent.extend(on_processes(*arguments))
+        return sent
+
+    monkeypatch.setattr(processes, "processes_for", lambda *_: 2)
+    monkeypatch.setattr(processes, "on_processes", noted)
+    last = next(row for row in result["outages"][::-1] if row["status"] == "secured")
+    last["vm_min"] += 0.01
+    assert f"branch {last['row']} is 'secured', but" in str(distopf.verify(case, result))
+    assert sorted(type(fault).__name__ for _, fault in sent) == ["NoneType", "str"]
 
 
 def test_a_stopped_run_resumes_with_nothing_lost(tmp_path):

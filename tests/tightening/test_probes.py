@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 import distopf
 from distopf.columns import Bus, Gen
 from distopf.model.ports import QUANTITIES
-from tests.helpers import port_values
+from distopf.tightening import probe_rounds
+from tests.helpers import light_case9, port_values
 
 NAME = "pglib_opf_case5_pjm"
 DELTA = "0.005%"  # which the stars alone do not reach
@@ -42,6 +43,23 @@ def test_every_probed_box_holds_the_best_point(seed):
         assert (inside if probe["side"] == "lower" else -inside) >= -1e-6
     assert result.lower_bound <= result.objective
     assert distopf.verify(case, result)
+
+
+def test_probes_assume_only_the_cost_that_is_to_be_proved():
+    case = light_case9()
+    result = distopf.solve(case, delta="2%")
+    assumed = [probes["cost"] for probes in result.to_dict()["certificate"]["rounds"]]
+    assert result.status == "solved" and distopf.verify(case, result)
+    assert result.lower_bound <= min(assumed) <= max(assumed) < result.objective / 1.018
+
+
+def test_a_goal_that_is_out_of_reach_is_lowered(monkeypatch):
+    monkeypatch.setattr(probe_rounds, "_HOPEFUL_SHARE", 0.0)
+    monkeypatch.setattr(probe_rounds, "_hope", lambda earlier, state, more_work: 1.001 * state.bound.value)
+    lowered = distopf.solve(light_case9())
+    first, *_, last = (probes["cost"] for probes in lowered.to_dict()["certificate"]["rounds"])
+    assert lowered.status == "feasible" and lowered.lower_bound <= last < first / 1.01
+    assert distopf.verify(light_case9(), lowered)
 
 
 def narrow_a_box(result):

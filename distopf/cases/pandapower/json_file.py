@@ -8,6 +8,7 @@ from distopf.cases.pandapower.curves import Curve, plain
 from distopf.cases.pandapower.fields import SETTINGS
 from distopf.errors import InputError
 
+_TRANSFORMERS = ("trafo", "trafo3w")
 _TYPES = {"bool": bool, "float": float, "int": "int64", "uint": "int64"}
 
 
@@ -54,11 +55,21 @@ def _current_net(pandapower: Any, content: dict[str, Any]) -> Any:
             net[key] = plain(value)
     for drawing in [key for key in net if key.endswith("geodata")]:
         del net[drawing]
+    flagged = {(name, tap): net[name].get(f"{tap}_phase_shifter") for name in _TRANSFORMERS for tap in ("tap", "tap2")}
     pandapower.convert_format(net, drop_invalid_geodata=True)
+    for (name, tap), flags in flagged.items():
+        if flags is not None and len(flags):
+            _keep_ideal_shifters(net[name], f"{tap}_changer_type", flags.eq(True))
     if "object" in aside.get("characteristic", ()):
         aside["characteristic"]["object"] = [Curve(stored) for stored in aside["characteristic"]["object"]]
     net.update({key: table for key, table in aside.items() if key in ("controller", "characteristic", "bus_geodata")})
     return net
+
+
+def _keep_ideal_shifters(table: Any, column: str, is_ideal: Any) -> None:
+    """Version 2 had a flag for them. pandapower's migration drops it, and guesses from the steps."""
+    kinds = table[column].astype(object) if column in table else is_ideal.map(lambda _: None)
+    table[column] = kinds.mask(kinds.eq("Ideal"), None).mask(is_ideal, "Ideal")
 
 
 def _frame(stored: dict[str, Any]) -> Any:

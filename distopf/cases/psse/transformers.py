@@ -37,18 +37,17 @@ def add_transformer(tables: Tables, raw: RawFile, record: Record) -> None:
 
     def add_winding(number: int, element: Element, to_bus: float, impedance: complex, far_ratio: float) -> Place:
         winding = windings[number]
-        rate = winding.number("rate1")
         is_off = not status or (len(windings) == 3 and WINDING_THAT_IS_OFF.get(int(status)) == number)
         place = tables.add_branch(
             element.id,
             element=element,
             shunts=(0 if number else magnetizing, 0),
-            current=(rate, rate) if raw.header.number("xfrrat") > 0 else (0, 0),
+            ratings_are_currents=raw.header.number("xfrrat") > 0,
             f_bus=buses[number],
             t_bus=to_bus,
             br_r=impedance.real,
             br_x=impedance.imag,
-            rate_a=rate,
+            rate_a=winding.number("rate1"),
             rate_b=winding.number("rate2"),
             rate_c=winding.number("rate3"),
             tap=ratios[number] / far_ratio,
