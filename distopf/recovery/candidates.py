@@ -31,7 +31,7 @@ _CHEAPER = 1e-7  # relative: points closer in cost than this are one optimum, an
 class Start(NamedTuple):
     source: str
     point: OperatingPoint
-    near: bool = True  # whether it is nearly feasible, so that Ipopt should stay close to it
+    near: bool = True  # whether it is nearly feasible, so that a solver should stay close to it
 
 
 @dataclass(frozen=True)

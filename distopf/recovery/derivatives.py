@@ -1,7 +1,7 @@
 """Rows of the form linear @ y + weights @ (squared @ y)**2, and their derivatives in x.
 
 The places of all entries are found once, so that an evaluation is a few products of a sparse matrix and a vector.
-CasADi's own evaluation of the same expressions took a third of Ipopt's time.
+CasADi evaluates the same expressions several times as slowly.
 """
 
 from dataclasses import dataclass

@@ -28,7 +28,7 @@ from distopf.running.pipeline import carry_out, findings_of
 from distopf.running.plan import Outcome, Plan, Warm, Way
 from distopf.running.ways import Laplacian, Local, Polished
 
-_WHOLE_AT_ONCE = 3000  # buses in all periods, up to which Ipopt takes them together: that finds the local optimum
+_WHOLE_AT_ONCE = 3000  # buses in all periods, up to which they are polished together: that finds the local optimum
 _WHOLE_AT_LAST = 40_000  # and up to which it does so for a gap that is still open
 _RAMPS_A_JOINT = 400  # with more, the joints' dense fronts would take most of the solve
 _WINDOWS_A_REPORT = 12  # for each worker

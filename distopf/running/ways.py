@@ -26,7 +26,7 @@ _ROOM_FOR_LOOP = 0.5  # of delta: the gap at which enough real points lie under 
 
 @dataclass(frozen=True)
 class Local(Way):
-    """Ipopt from the relaxation's point, and again whenever that has moved while the gap is open."""
+    """A local solve from the relaxation's point, and again whenever that has moved while the gap is open."""
 
     known: Candidate | None = None  # a point that makes the first polish needless
 
