@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -118,6 +118,12 @@ def _eliminations(graph: sp.csr_array, threads: int) -> Iterator[Elimination]:
         yield from made
 
 
+@cache
+def _work(size: int, shared: int) -> float:
+    """A grid has few different cliques, and is asked about thousands."""
+    return float(clique_work(size, shared))
+
+
 def _merged_cliques(order: Ints, pool: Ints, start: Ints, degree: Ints) -> tuple[dict[int, list[int]], dict[int, int]]:
     """Each vertex with its later neighbours is a clique; a parent takes in a child when that is no more work."""
     position = np.argsort(order).tolist()
@@ -134,8 +140,8 @@ def _merged_cliques(order: Ints, pool: Ints, start: Ints, degree: Ints) -> tuple
         for child in sorted(children[v], key=lambda c: -counts[c]):
             size = len(cliques[child])
             common = counts[child]
-            apart = clique_work(len(clique), shared) + clique_work(size, common)
-            if common == len(clique) or clique_work(len(clique) + size - common, shared) < _MERGE_SAVING * apart:
+            apart = _work(len(clique), shared) + _work(size, common)
+            if common == len(clique) or _work(len(clique) + size - common, shared) < _MERGE_SAVING * apart:
                 clique = cliques.pop(child)[: size - common] + clique
                 kept += children[child]
             else:
@@ -148,7 +154,7 @@ def _merged_cliques(order: Ints, pool: Ints, start: Ints, degree: Ints) -> tuple
 
 def _centred(cliques: dict[int, list[int]], parent: dict[int, int]) -> CliqueTree:
     """Any clique can be the root. The middle one leaves subtrees that workers can share evenly."""
-    below = {v: float(clique_work(len(c), len(c) - 1)) for v, c in cliques.items()}
+    below = {v: _work(len(c), len(c) - 1) for v, c in cliques.items()}
     heaviest: dict[int, int] = {}
     for v in cliques:
         if (up := parent[v]) >= 0:
