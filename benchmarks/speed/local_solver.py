@@ -36,7 +36,7 @@ def ipopt_from_flat(name: str, cap: float) -> dict[str, Any]:
 
 def at_its_best(name: str, cap: float) -> dict[str, Any]:
     """The quicker of its two rules for mu."""
-    runs = []
+    runs: list[dict[str, Any]] = []
     for rule in ("monotone", "adaptive"):
         with mock.patch.dict(ipopt._SETTINGS, mu_strategy=rule):
             runs.append(ipopt_from_flat(name, cap) | {"rule": rule})

@@ -21,6 +21,7 @@ from distopf.tightening.stars import add_stars
 Stage = Callable[[Engine, Tightening, Goal], Tightening]
 
 _STAGES = (add_stars, add_probes, add_splits)
+_PATIENCE_WITH_COPIES = 4  # rounds
 
 
 class Reached(NamedTuple):
@@ -45,7 +46,9 @@ def _raise_bound(engine: Engine, plan: Plan, outcome: Outcome) -> tuple[Outcome,
     state = Tightening.after(outcome.solution, engine.options.effort, plan.probes_copies)
     if not plan.may_tighten:
         return outcome, state.spent
-    outcome, state = _through(_STAGES, engine, plan, outcome, state)
+    # In a copy that has no cost, phantom current moves on until nearly every bus has its star. Only then do they pay.
+    stages = (partial(add_stars, patience=_PATIENCE_WITH_COPIES), *_STAGES[1:]) if plan.probes_copies else _STAGES
+    outcome, state = _through(stages, engine, plan, outcome, state)
     if outcome.goal and not engine.options.max_clique and (further := state.in_overtime(outcome.goal)):
         outcome, state = _through([partial(add_stars, patience=1)], engine, plan, outcome, further)
     return outcome, state.spent
