@@ -18,7 +18,7 @@ from distopf.proof.feasibility import OperatingPoint, flat_point
 from distopf.proof.gap import earned_status, relative_gap
 from distopf.proof.stored import completed
 from distopf.proof.tolerances import allowances, broken
-from distopf.recovery.polish import FEW_BUSES, Polisher
+from distopf.recovery.polish import FEW_BUSES, Polisher, thrifty_methods
 from distopf.solvers.local.program import Method
 
 _SMALL = 1000  # buses up to which more starts are cheap
@@ -119,7 +119,9 @@ def polish_from(
                 import_module("distopf.solvers.local.ipopt")  # start-up is no part of the solve time
         if model.network.buses > _SMALL and not best:
             monitor.report("polish", bound, None)  # it may take minutes, which would seem the last stage's
-        polisher = Polisher(model, lambda: monitor.remaining() <= 0, methods)
+        polisher = Polisher(
+            model, lambda: monitor.remaining() <= 0, methods or (thrifty_methods(model) if best else ())
+        )
         for start in starts:
             point, prices = polisher.polish(start.point, start.near)
             point = with_choices_made(model, point)

@@ -11,7 +11,7 @@ from distopf.model.prices import Prices
 from distopf.model.shapes import Choice, Magnitudes
 from distopf.proof.feasibility import OperatingPoint
 from distopf.recovery.equations import polar_equations
-from distopf.solvers.local.interior import by_interior_point
+from distopf.solvers.local.interior import by_elastic_rows, by_interior_point
 from distopf.solvers.local.program import LocalAnswer, Method, Program
 from distopf.solvers.local.restoration import restored
 
@@ -80,7 +80,7 @@ class Polisher:
     def _usual_methods(self, near: bool) -> Iterator[Method]:
         """Our own is several times as fast as Ipopt, but needs a start that is near."""
         if near and self.model.network.buses > FEW_BUSES:
-            yield by_interior_point
+            yield from (by_interior_point, by_elastic_rows)
         from distopf.solvers.local.ipopt import by_ipopt
 
         yield partial(by_ipopt, near=near)
@@ -138,6 +138,11 @@ class Polisher:
         of_curves = (limit * (kind_of(model.limits.keys) == Kind.CAPABILITY)) @ model.limits.matrix
         dispatch = on_box[2 * net.nodes :] + of_curves[model.lifted :]
         return Prices(-(active + 1j * reactive), voltage, dispatch, flow, angle, limit)
+
+
+def thrifty_methods(model: Model) -> Sequence[Method]:
+    """For a point that the run can do without. On a large grid Ipopt would take minutes over a start that fails."""
+    return [by_interior_point] if model.network.buses > FEW_BUSES else []
 
 
 def _is_feasible(program: Program, answer: LocalAnswer) -> bool:

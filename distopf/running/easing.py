@@ -13,6 +13,7 @@ from distopf.options import Options
 from distopf.proof.gap import relative_gap, within_delta
 from distopf.records.rows import Eased, GapLimit
 from distopf.recovery.candidates import Candidate, Start, polish_from
+from distopf.recovery.polish import thrifty_methods
 from distopf.relaxation.assembly import relax
 from distopf.relaxation.cold_start import cold_start
 from distopf.relaxation.cones.current_cuts import Setting
@@ -137,7 +138,9 @@ def _widened(options: Options, aside: Monitor, given: _Trial, trial: _Trial) -> 
 
 
 def _polished(options: Options, aside: Monitor, model: Model, start: Candidate) -> Candidate | None:
-    return polish_from(options, aside, model, [Start("the point", start.point)], -math.inf)
+    return polish_from(
+        options, aside, model, [Start("the point", start.point)], -math.inf, methods=thrifty_methods(model)
+    )
 
 
 def _bounded(engine: Engine, aside: Monitor, given: _Trial, trial: _Trial, cover: Cover, saved: float) -> _Trial:
