@@ -1,6 +1,5 @@
 """Rounds of probes: narrow the boxes of the ports with the most phantom current, then solve again."""
 
-import math
 import time
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,16 +16,12 @@ from distopf.proof.narrowing import Unproved, check_probe, narrowed
 from distopf.relaxation.assembly import Relaxation
 from distopf.relaxation.cost_cap import CostCap
 from distopf.relaxation.phantom import Phantom, measure_phantom
-from distopf.relaxation.solving import SMALLEST_SCALE
 from distopf.tightening.effort import Goal, Tightening
+from distopf.tightening.probe_cap import ProbeCap
 from distopf.tightening.probes import Outcome, Prober, Target
 
 _PORTS_BY_EACH_RULE = 6
-# The cap lies above the bound that is aimed at, so that the relaxation keeps an interior until that is reached:
-_HEADROOM = 5e-5  # by this share of the cost, or
-_HEADROOM_OF_GAP = 0.05  # of the gap that would be left.
-_HOPE = 2.0  # times the gain that the work would give at the last rounds' pace: the cap is no further above the bound,
-_HOPEFUL_SHARE = 0.45  # once this share of the work is spent. Before that, progress is often sudden.
+_HOPEFUL_SHARE = 0.45  # of the work, for which the goal stands whatever the pace, since progress is often sudden
 _NARROWEST = 1e-4  # per unit; in a narrower box the solves lose accuracy
 _REACHED = 0.1  # of a box's width: an end that an iterate has come this near to cannot move much
 _WIDE = 10.0  # per unit: a wider box counts as this wide
@@ -61,46 +56,25 @@ def add_probes(engine: Engine, state: Tightening, goal: Goal) -> Tightening:
     gaps = [state.gap(goal)]
     work = state.work_left
     last = state
-    aimed_at = goal.enough
-    cap = _cap_above(goal, state.solution.relaxation.unit)
+    cap = ProbeCap.above(goal, state.solution.relaxation.unit)
     with engine.monitor.interruptible():
         while (
-            state.may_go_on(engine.monitor, goal)
+            state.may_go_on(engine.monitor, cap.goal)
             and _affordable(state) >= _FEWEST_PROBES
             and progress.numbers < _MOST_NUMBERS
         ):
             before = progress.probes
             earlier = last  # two rounds back, since one may have chosen its ports badly
             last = state
-            state = _round(engine, state, goal, cap, progress)
+            state = _round(engine, state, cap, progress)
             engine.monitor.statistics |= {"probes": progress.probes, "probe_seconds": progress.seconds}
             gaps.append(state.gap(goal))
             is_exhausted = progress.probes == before and progress.trust.min() < _DISTRUST**3
             if is_exhausted or _has_stalled(gaps, 1 - state.work_left / work):
                 break
-            if state.work_left > (1 - _HOPEFUL_SHARE) * work:
-                continue
-            if goal.enough == aimed_at and aimed_at <= _hope(earlier, state, state.overtime) < math.inf:
-                state = state.with_overtime()
-            elif (hope := _hope(earlier, state, 0.0)) < goal.enough:
-                goal = goal._replace(enough=hope)
-                cap = min(cap, hope + _HEADROOM_OF_GAP * (hope - earlier.bound.value))
-    if goal.enough < aimed_at:
-        return replace(state, work_left=0.0)  # nothing more can be proved within these boxes
-    return state
-
-
-def _cap_above(goal: Goal, unit: float) -> float:
-    """The lower the cap, the narrower the boxes. But no bound that rests on them is above it."""
-    headroom = _HEADROOM * max(abs(goal.cost), SMALLEST_SCALE * unit)
-    return goal.enough + max(headroom, _HEADROOM_OF_GAP * (goal.cost - goal.enough))
-
-
-def _hope(earlier: Tightening, state: Tightening, more_work: float) -> float:
-    """The highest bound that the work which is left may reach, at the pace since `earlier`. Infinite with no gain."""
-    gain = state.bound.value - earlier.bound.value
-    to_come = (max(state.work_left, 0) + more_work) / (state.spent.work - earlier.spent.work)
-    return state.bound.value + _HOPE * gain * max(to_come, 0.25) if gain > 0 else math.inf
+            if state.work_left <= (1 - _HOPEFUL_SHARE) * work:
+                cap, state = cap.reconsidered(earlier, state)
+    return replace(state, work_left=0.0) if cap.is_lowered else state  # splits could prove no more than the cap
 
 
 def _has_stalled(gaps: list[float], spent_share: float) -> bool:
@@ -113,13 +87,12 @@ def _affordable(state: Tightening) -> int:
     return int((state.work_left - state.solution.work) / state.solution.relaxation.work_of(_ITERATIONS))
 
 
-def _round(engine: Engine, state: Tightening, goal: Goal, cost: float, progress: _Progress) -> Tightening:
-    """Among the points that cost no more than `cost`."""
+def _round(engine: Engine, state: Tightening, cap: ProbeCap, progress: _Progress) -> Tightening:
     relaxation = state.solution.relaxation
     setting = state.setting
     phantom = measure_phantom(relaxation, setting.ports, state.iterate.point.x)
     chosen = _choose_ports(state, phantom, progress.trust)
-    probes, iterations = _probe_ports(engine, state, cost, chosen, phantom.values[chosen], progress)
+    probes, iterations = _probe_ports(engine, state, cap, chosen, phantom.values[chosen], progress)
     state = state.charged(relaxation.work_of(max(iterations, 1)))
 
     boxes = narrowed(setting.ports, setting.boxes, probes)
@@ -129,8 +102,8 @@ def _round(engine: Engine, state: Tightening, goal: Goal, cost: float, progress:
     if not probes:
         return state if chosen else replace(state, work_left=0.0)
 
-    rounds = (*state.rounds, ProbeRound(cost, relaxation.current_cuts.cuts, tuple(probes)))
-    return replace(state, rounds=rounds).solved_within(engine, boxes, chosen, goal, "probes")
+    rounds = (*state.rounds, ProbeRound(cap.cost, relaxation.current_cuts.cuts, tuple(probes)))
+    return replace(state, rounds=rounds).solved_within(engine, boxes, chosen, cap.goal, "probes")
 
 
 def _choose_ports(state: Tightening, phantom: Phantom, trust: Floats) -> list[int]:
@@ -152,11 +125,12 @@ def _worst_ports(score: Floats, injections: int) -> Ints:
 
 
 def _probe_ports(
-    engine: Engine, state: Tightening, cost: float, chosen: list[int], now: Floats, progress: _Progress
+    engine: Engine, state: Tightening, cap: ProbeCap, chosen: list[int], now: Floats, progress: _Progress
 ) -> tuple[list[Probe], int]:
     """In three waves, P, Q and w. A wave's probes run side by side, and what they pass spares later ones."""
     if not chosen:
         return [], 0
+    cost = cap.cost
     relaxation = state.solution.relaxation
     ports = state.setting.ports
     forms, constants = zip(*(ports.form(port, quantity) for port in chosen for quantity in range(3)), strict=True)
@@ -183,7 +157,7 @@ def _probe_ports(
                 progress.numbers += len(relaxation.problem.e) + len(relaxation.problem.affine_entries) // 2
         affordable -= len(targets)
         progress.probes += len(targets)
-        engine.monitor.report("probes", state.bound.value, relative_gap(cost, state.bound.value))
+        engine.monitor.report("probes", state.bound.value, relative_gap(cap.goal.cost, state.bound.value))
     return probes, iterations
 
 

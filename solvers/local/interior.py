@@ -26,6 +26,7 @@ _LEVEL_ITERATIONS = 5  # this many steps, and that the point is
 _NEARLY_FEASIBLE = 5e-7
 _NEARLY_STATIONARY = 1e-3
 _MOST_ITERATIONS = 200
+_LEAST_STIFFNESS = 1e-14  # of a slack, which may have no limit
 _HALVINGS = 8
 _SHORT_STEP = 1e-2
 _MOST_SHORT_STEPS = 15  # more than long ones
@@ -89,7 +90,7 @@ class _Walk:
         barrier = self.barrier
         now = self.now
         stiffness = barrier.by_variable(self.on_limits / now.room)
-        give = 1 / (stiffness[barrier.variables :] + 1e-300)
+        give = 1 / (stiffness[barrier.variables :] + _LEAST_STIFFNESS)
         hessian = barrier.program.curvature(now.v[: barrier.variables], 1.0, self.on_rows * barrier.scale)
         if not self.system.factor(hessian, stiffness[: barrier.variables], barrier.by_row(give)):
             return 0.0

@@ -36,6 +36,7 @@ class NewtonSystem:
         self.is_folded = ~is_equality & (lengths <= _SHORT_ROW)
         self.kept = np.flatnonzero(~self.is_folded)
         self.of_kept = np.flatnonzero(~self.is_folded[rows])
+        # A folded row adds the products of these pairs of its entries to the Hessian.
         self.first, self.second = program.jacobian.pairs(np.flatnonzero(self.is_folded[rows]))
         self.row_of_entry = rows
 
@@ -62,11 +63,11 @@ class NewtonSystem:
         entries = np.concatenate(
             [stiffness, -self.softness[self.kept], self.hessian.data, slopes[self.of_kept], products]
         )
+        # A shift that was large is likely to be needed again, so the try without one is spared.
         self.shift = self.last_shift / 3 if self.shift > _FIRST_SHIFT else 0.0
         while self.shift < _LARGEST_SHIFT:
-            self.stiffness = entries[: self.variables] = np.where(
-                self.is_free, stiffness + self.shift + _LEAST_STIFFNESS, 1
-            )
+            self.stiffness = np.where(self.is_free, stiffness + self.shift + _LEAST_STIFFNESS, 1)
+            entries[: self.variables] = self.stiffness
             if self.tiles.factor(sums(self.places, entries, self.tiles.size)) == len(self.kept):
                 self.last_shift = self.shift or self.last_shift
                 return True

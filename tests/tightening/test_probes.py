@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import distopf
 from distopf.columns import Bus, Gen
 from distopf.model.ports import QUANTITIES
-from distopf.tightening import probe_rounds
+from distopf.tightening import probe_cap, probe_rounds
 from tests.helpers import light_case9, port_values
 
 NAME = "pglib_opf_case5_pjm"
@@ -55,7 +55,7 @@ def test_probes_assume_only_the_cost_that_is_to_be_proved():
 
 def test_a_goal_that_is_out_of_reach_is_lowered(monkeypatch):
     monkeypatch.setattr(probe_rounds, "_HOPEFUL_SHARE", 0.0)
-    monkeypatch.setattr(probe_rounds, "_hope", lambda earlier, state, more_work: 1.001 * state.bound.value)
+    monkeypatch.setattr(probe_cap, "_hope", lambda earlier, state, more_work: 1.001 * state.bound.value)
     lowered = distopf.solve(light_case9())
     first, *_, last = (probes["cost"] for probes in lowered.to_dict()["certificate"]["rounds"])
     assert lowered.status == "feasible" and lowered.lower_bound <= last < first / 1.01
