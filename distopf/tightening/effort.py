@@ -33,6 +33,7 @@ _ROUGHEST = 1e-3  # a rougher solve would hide the gain of a round
 _COSTLY_SOFTNESS = 0.003  # of the gap: what one bus's softening may cost before it is hardened
 _PENALTY_STEP = 5
 _SLACK_STEP = 10
+LEAST_PROBED_SLACK = 1e-9  # with less, the multipliers of a probe beside a stiff line prove little of what it finds
 _WARM_GAP = 1.0  # of the gap that is left: a start from the last round's path is at least this shallow
 _LONGEST_SOLVE = 400  # iterations; a round that has not converged by then has stalled on its cuts
 
@@ -163,7 +164,9 @@ class Tightening:
         before = self.solution.relaxation
         boxed = self.setting.boxed.copy()
         boxed[changed] = True
-        tighter = relax(before.model, before.cover, replace(self.hardened(goal), boxes=boxes, boxed=boxed))
+        setting = self.hardened(goal)
+        setting = replace(setting, boxes=boxes, boxed=boxed, slack=setting.slack.clip(LEAST_PROBED_SLACK))
+        tighter = relax(before.model, before.cover, setting)
         transfer = Transfer(before.names, tighter.names, tighter.problem)
         least_gap = _WARM_GAP * (goal.cost - self.bound.value) / before.unit
         warm = [transfer(point) for point in self.solution.path if before.problem.gap_at(point.mu) > least_gap]

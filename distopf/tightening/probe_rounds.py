@@ -16,7 +16,7 @@ from distopf.proof.narrowing import Unproved, check_probe, narrowed
 from distopf.relaxation.assembly import Relaxation
 from distopf.relaxation.cost_cap import CostCap
 from distopf.relaxation.phantom import Phantom, measure_phantom
-from distopf.tightening.effort import Goal, Tightening
+from distopf.tightening.effort import LEAST_PROBED_SLACK, Goal, Tightening
 from distopf.tightening.probe_cap import ProbeCap
 from distopf.tightening.probes import Outcome, Prober, Target
 
@@ -58,6 +58,8 @@ def add_probes(engine: Engine, state: Tightening, goal: Goal) -> Tightening:
     last = state
     cap = ProbeCap.above(goal, state.solution.relaxation.unit)
     with engine.monitor.interruptible():
+        if state.setting.slack.min() < LEAST_PROBED_SLACK / 2:
+            state = last = state.solved_within(engine, state.setting.boxes, [], goal, "probes")
         while (
             state.may_go_on(engine.monitor, cap.goal)
             and _affordable(state) >= _FEWEST_PROBES

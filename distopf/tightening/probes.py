@@ -21,6 +21,7 @@ _LEAST_GAIN = 0.1  # of the way from the old end to the relaxation's own value
 _ACCURACY = 0.08  # of the way that the probe has come
 _NEARLY_FEASIBLE = 0.05  # an iterate's excess over its gap, or over the way
 _MOST_ITERATIONS = 110  # twice the usual; a probe that needs more has met a part of the relaxation with no interior
+_MOST_CERTIFICATES = 3  # if these lag the iterate, deeper ones lag more
 _SAFETY = 1e-5  # per unit: an end is moved out by this, for another machine's rounding and to keep a box open
 
 
@@ -59,7 +60,7 @@ class Prober:
 
         seen = [np.full(self.watched.shape[0], np.nan)]
         best = None
-        iterations = 0
+        iterations = certificates = 0
         for iterate in Path().follow(backend, problem, [self.capped.start(1.0)]):
             iterations += iterate.iterations
             value = iterate.objective / weight + target.side * constant
@@ -73,7 +74,8 @@ class Prober:
                 probe = self._certified(target, iterate, weight)
                 if probe.side * probe.end > (best.side * best.end if best else old):
                     best = probe
-                last |= probe.side * probe.end > value - 3 * gap
+                certificates += 1
+                last |= probe.side * probe.end > value - 3 * gap or certificates == _MOST_CERTIFICATES
             if last:
                 break
         return Outcome(best, iterations, np.fmin.reduce(seen), np.fmax.reduce(seen))
