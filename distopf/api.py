@@ -1,12 +1,11 @@
 """The functions that `distopf` exports. Each imports the heavy libraries only when it is called."""
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any, Unpack
 
 from distopf.cases.case import Case
 from distopf.cases.loading import load_case, modelled_by
-from distopf.engine.processes import on_spare_cores
 from distopf.errors import InputError
 from distopf.options import PathLike, make_options
 from distopf.output.result import Result
@@ -109,7 +108,9 @@ def verify(
         if not isinstance(result, Result):
             result = record_from(Result, result, "the result")
         loaded = load_case(case, costs, modelled_by(result.command))
-        verification = verify_result(loaded, result, {name: getattr(checked, name) for name in allowed}, on_spare_cores)
+        verification = verify_result(
+            loaded, result, {name: getattr(checked, name) for name in allowed}, _on_spare_cores
+        )
     except UnknownField as error:
         return Verification((Check("fields", False, str(error)),))
     if given := {name: value for name, value in given.items() if value is not None}:
@@ -119,6 +120,12 @@ def verify(
             verification.with_check(check_given_terms(loaded, result, given)) if verification else verification
         )
     return verification
+
+
+def _on_spare_cores(task: Callable[[Any], Any], jobs: Sequence[Any]) -> Iterator[Any]:
+    from distopf.engine.processes import on_spare_cores  # most results need none of what that loads
+
+    return on_spare_cores(task, jobs)
 
 
 def _parted(options: Mapping[str, Any], names: Collection[str]) -> tuple[dict[str, Any], dict[str, Any]]:
