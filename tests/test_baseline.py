@@ -23,4 +23,4 @@ def test_what_counts_as_a_change(edit, expected):
 
 
 def test_the_baseline_holds_the_whole_sweep():
-    assert set(case_names(3400, "^pglib")) <= set(finished_rows(BASELINE))
+    assert set(case_names(10**6, "^pglib")) <= set(finished_rows(BASELINE))

@@ -8,6 +8,8 @@ import argparse
 import logging
 
 import distopf
+from benchmarks.answers.changes import BASELINE
+from benchmarks.answers.sweep import finished_rows
 from benchmarks.measure import Table, percent
 from distopf.output.planning import element_name
 
@@ -22,18 +24,11 @@ PUBLISHED = {
     "pglib_opf_case6470_rte": "1.41% in 478 s",
     "pglib_opf_case9241_pegase": "1.66% in 140 s",
 }
-OPEN = (  # of the PGLib cases up to 3,400 buses, at the default delta and effort
-    *(
-        "89_pegase__api",
-        "240_pserc__sad",
-        "500_goc__sad",
-        "793_goc__sad",
-        "1803_snem__api",
-        "1888_rte",
-        "1888_rte__sad",
-    ),
-    *("2312_goc__api", "2312_goc__sad", "2742_goc__api", "3012wp_k__api", "3022_goc__api", "3120sp_k__api"),
-)
+
+
+def still_open() -> list[str]:
+    """The cases whose gap the stored sweep leaves open, the smallest first."""
+    return [name for name, row in finished_rows(BASELINE).items() if row["status"] == "feasible"]
 
 
 def easings(names: list[str], effort: float, workers: int | None) -> None:
@@ -60,7 +55,7 @@ def main() -> None:
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)
     if arguments.open:
-        easings(arguments.cases or [f"pglib_opf_case{name}" for name in OPEN], arguments.effort, arguments.workers)
+        easings(arguments.cases or still_open(), arguments.effort, arguments.workers)
         return
     columns = ("published", "plain gap", "gap", "solve, s", "stars", "probes", "splits", "in probes, s", "verified")
     table = Table(f"δ = {arguments.delta}, effort {arguments.effort:g}", "case", *columns)

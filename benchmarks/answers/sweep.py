@@ -99,6 +99,7 @@ def main() -> int:
             }
             row |= {"case": name, "seconds": time.perf_counter() - began, "cpu": time.process_time() - cpu_began}
             row["easing_seconds"] = result.statistics.get("easing_seconds", 0)
+            row["eased_gap"] = result.eased and result.eased["gap"]
             row |= {key: result.statistics.get(key) for key in ("stars", "probes")}
             row["faults"] = ", ".join(faults(case, result, published.get(name), brackets.get(name)))
             if re.search(arguments.warm, name):

@@ -145,11 +145,13 @@ class Tightening:
             return replace(self, work_left=0.0)
         return replace(self.charged(solution.work), solution=solution)
 
+    def nearly_meets(self, goal: Goal) -> bool:
+        return math.isfinite(goal.cost) and goal.cost - self.bound.value < _NEARLY_MET * (goal.cost - goal.enough)
+
     def in_overtime(self, goal: Goal) -> "Tightening | None":
         """With more work, if cliques were left out for lack of it and the goal is nearly met. Else None."""
-        is_near = math.isfinite(goal.cost) and goal.cost - self.bound.value < _NEARLY_MET * (goal.cost - goal.enough)
         is_capped = self.solution.relaxation.cover.cap is not None
-        if not (is_near and is_capped) or self.rounds or self.bound.certificate.split:
+        if not (self.nearly_meets(goal) and is_capped) or self.rounds or self.bound.certificate.split:
             return None
         return self.with_overtime()
 

@@ -56,7 +56,7 @@ def add_probes(engine: Engine, state: Tightening, goal: Goal) -> Tightening:
     gaps = [state.gap(goal)]
     work = state.work_left
     last = state
-    cap = ProbeCap.above(goal, state.solution.relaxation.unit)
+    cap = ProbeCap.above(goal, state)
     with engine.monitor.interruptible():
         if state.setting.slack.min() < LEAST_PROBED_SLACK / 2:
             state = last = state.solved_within(engine, state.setting.boxes, [], goal, "probes")
