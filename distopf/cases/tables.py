@@ -142,15 +142,10 @@ class Tables:
         shunts: tuple[complex, complex] = (0, 0),
         current: tuple[float, float] = (0, 0),
         element: Element | None = None,
-        ratings_are_currents: bool = False,
         **columns: float,
     ) -> Place:
-        """`current` has the limits on current at the two ends, in MVA at 1 p.u., or 0. It takes RATE_A's place."""
-        if limits := [limit for limit in current if limit]:
-            columns["rate_a"] = min(limits)
-        of_rate = [limit / columns["rate_a"] if limit else 0 for limit in current]
-        if ratings_are_currents and any(columns[rate] for rate in ("rate_a", "rate_b", "rate_c")):
-            of_rate = [1, 1]
+        """`current` has each end's limit on current, as a multiple of the ratings. With none, they limit power."""
+        of_rate = current if any(columns.get(rate) for rate in ("rate_a", "rate_b", "rate_c")) else (0, 0)
         self.branch_extras.append(
             [conductance, shunts[0].real, shunts[0].imag, shunts[1].real, shunts[1].imag, *of_rate]
         )

@@ -18,7 +18,7 @@ from distopf.proof.feasibility import OperatingPoint, flat_point
 from distopf.proof.gap import earned_status, relative_gap
 from distopf.proof.stored import completed
 from distopf.proof.tolerances import allowances, broken
-from distopf.recovery.polish import FEW_BUSES, Polisher, thrifty_methods
+from distopf.recovery.polish import Polisher, is_for_ipopt, thrifty_methods
 from distopf.solvers.local.program import Method
 
 _SMALL = 1000  # buses up to which more starts are cheap
@@ -114,7 +114,7 @@ def polish_from(
     """A wide gap may be a poor local optimum. With `widely`, a small network gets every start until one is in delta."""
     with monitor.interruptible():
         monitor.check()
-        if model.network.buses <= FEW_BUSES:
+        if is_for_ipopt(model):
             with monitor.clock.paused():
                 import_module("distopf.solvers.local.ipopt")  # start-up is no part of the solve time
         if model.network.buses > _SMALL and not best:

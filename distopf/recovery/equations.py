@@ -60,10 +60,7 @@ class Equations:
 
 def polar_equations(model: Model) -> Equations:
     net = model.network
-    of_z = model.balance.shape[1]
-    of_y = of_z + 2 * net.buses
-    z = picks(np.arange(of_z), of_y)
-    va = picks(of_z + net.buses + np.arange(net.buses), of_y)
+    z = model.forms
 
     amin, amax = _sectors(model)
     angled = np.flatnonzero(np.isfinite(amin) | np.isfinite(amax))
@@ -73,15 +70,15 @@ def polar_equations(model: Model) -> Equations:
     stated = np.concatenate([rows for own, rows in model.of_shape(Linear) if not isinstance(own, Cut)])
     exact = [(own, places) for own, places in model.of_shape(Exact) if len(places)]
     linear = [
-        real(model.balance) @ z,
-        imag(model.balance) @ z,
-        picks(np.r_[net.f, net.t][rated], of_y, on_current * -limits / 2),
-        va[net.f[angled]] - va[net.t[angled]],
-        model.limits.matrix[stated] @ z,
+        z.in_y(real(model.balance)),
+        z.in_y(imag(model.balance)),
+        z.in_y(picks(np.r_[net.f, net.t][rated], z.size, on_current * -limits / 2)),
+        z.va[net.f[angled]] - z.va[net.t[angled]],
+        z.in_y(model.limits.matrix[stated]),
         *(own.rows.matrix for own, _ in exact),
     ]
     starts = np.cumsum([0, *(part.shape[0] for part in linear)])
-    squares = [(starts[2], part(model.flow[rated]) @ z, 0.5 / limits) for part in (real, imag)]
+    squares = [(starts[2], z.in_y(part(model.flow[rated])), 0.5 / limits) for part in (real, imag)]
     for first_row, (own, _) in zip(starts[5:-1], exact, strict=True):
         quarters = np.full(len(own.rows.keys), 0.25)
         for first, second in own.products:

@@ -15,7 +15,8 @@ from distopf.solvers.local.interior import by_elastic_rows, by_interior_point
 from distopf.solvers.local.program import LocalAnswer, Method, Program
 from distopf.solvers.local.restoration import restored
 
-FEW_BUSES = 1500  # up to which Ipopt has ended before our own method's loops could be compiled
+OWN_METHODS = (by_interior_point, by_elastic_rows)
+_FEW_BUSES = 1500  # up to which Ipopt has ended before our own method's loops could be compiled
 _FEASIBLE = 1e-6
 _INSIDE = 2e-10  # twice as far as the solvers may overstep a limit
 
@@ -27,7 +28,7 @@ class Polisher:
         self.should_stop = should_stop
         self.methods = methods
         self.equations = polar_equations(model)
-        self.turn = np.angle(model.network.ratio)
+        self.turn = self.equations.rows.polar.turn
         self.program = self.equations.program(*self._box())
 
     def polish(self, start: OperatingPoint, near: bool) -> tuple[OperatingPoint, Prices]:
@@ -79,8 +80,8 @@ class Polisher:
 
     def _usual_methods(self, near: bool) -> Iterator[Method]:
         """Our own is several times as fast as Ipopt, but needs a start that is near."""
-        if near and self.model.network.buses > FEW_BUSES:
-            yield from (by_interior_point, by_elastic_rows)
+        if near and not is_for_ipopt(self.model):
+            yield from OWN_METHODS
         from distopf.solvers.local.ipopt import by_ipopt
 
         yield partial(by_ipopt, near=near)
@@ -140,9 +141,13 @@ class Polisher:
         return Prices(-(active + 1j * reactive), voltage, dispatch, flow, angle, limit)
 
 
+def is_for_ipopt(model: Model) -> bool:
+    return model.network.buses <= _FEW_BUSES
+
+
 def thrifty_methods(model: Model) -> Sequence[Method]:
     """For a point that the run can do without. On a large grid Ipopt would take minutes over a start that fails."""
-    return [by_interior_point] if model.network.buses > FEW_BUSES else []
+    return [] if is_for_ipopt(model) else [by_interior_point]
 
 
 def _is_feasible(program: Program, answer: LocalAnswer) -> bool:

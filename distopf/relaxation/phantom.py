@@ -9,6 +9,7 @@ from distopf.model.ports import Ports
 from distopf.relaxation.assembly import Relaxation
 from distopf.relaxation.cones.current_cuts import Setting, has_useful_box, squared_currents
 from distopf.relaxation.envelopes import box_planes
+from distopf.solvers.arrays import sums
 from distopf.solvers.cliques.completion import sample_completion
 
 _SAMPLES = 24  # enough to rank the ports; their errors are about a fifth
@@ -60,4 +61,4 @@ def _from_samples(relaxation: Relaxation, ports: Ports, x: Floats) -> Floats:
 def _from_branch_ends(relaxation: Relaxation, ports: Ports, current: Floats) -> Floats:
     """With cliques left out there is no completion, so the phantom currents of a bus's branches are added up."""
     ends = slice(ports.injections, None)
-    return np.bincount(relaxation.model.network.node[ports.bus[ends]], current[ends], len(current)).astype(float)
+    return sums(relaxation.model.network.node[ports.bus[ends]], current[ends], len(current))

@@ -1,7 +1,5 @@
 """The one pipeline, from a study's model to its bound and its point. A step that is stopped returns its best so far."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
 from typing import NamedTuple
 
 from distopf.diagnosis.causes import causes_of
@@ -14,14 +12,11 @@ from distopf.running.findings import Findings
 from distopf.running.first_solve import first_solve, no_less_than_plain
 from distopf.running.plan import Outcome, Plan
 from distopf.tightening.branching import add_splits
-from distopf.tightening.effort import Goal, Spent, Tightening
+from distopf.tightening.effort import Spent, Tightening
 from distopf.tightening.probe_rounds import add_probes
 from distopf.tightening.stars import add_stars
 
-Stage = Callable[[Engine, Tightening, Goal], Tightening]
-
 _STAGES = (add_stars, add_probes, add_splits)
-_PATIENCE_WITH_COPIES = 4  # rounds
 
 
 class Reached(NamedTuple):
@@ -32,7 +27,10 @@ class Reached(NamedTuple):
 
 
 def carry_out(engine: Engine, plan: Plan) -> Reached:
-    first = first_solve(engine, plan)
+    return carry_on(engine, plan, first_solve(engine, plan))
+
+
+def carry_on(engine: Engine, plan: Plan, first: Solution) -> Reached:
     if first.bound.infeasible:
         return Reached(plan, first, Outcome(first))
     outcome = plan.way.begin(engine, plan.study, first)
@@ -44,27 +42,14 @@ def carry_out(engine: Engine, plan: Plan) -> Reached:
 def _raise_bound(engine: Engine, plan: Plan, outcome: Outcome) -> tuple[Outcome, Spent]:
     """Stars, probes and splits, until the goal is met or the effort is spent."""
     state = Tightening.after(outcome.solution, engine.options.effort, plan.probes_copies)
-    if not plan.may_tighten:
-        return outcome, state.spent
-    # In a copy that has no cost, phantom current moves on until nearly every bus has its star. Only then do they pay.
-    stages = (partial(add_stars, patience=_PATIENCE_WITH_COPIES), *_STAGES[1:]) if plan.probes_copies else _STAGES
-    outcome, state = _through(stages, engine, plan, outcome, state)
-    if outcome.goal and not engine.options.max_clique and (further := state.in_overtime(outcome.goal)):
-        outcome, state = _through([partial(add_stars, patience=1)], engine, plan, outcome, further)
-    return outcome, state.spent
-
-
-def _through(
-    stages: Sequence[Stage], engine: Engine, plan: Plan, outcome: Outcome, state: Tightening
-) -> tuple[Outcome, Tightening]:
-    for stage in stages:
+    for stage in _STAGES if plan.may_tighten else ():
         if outcome.goal is None:
             break
         state = stage(engine, state, outcome.goal)
         if state.solution is not outcome.solution:
             moved = outcome._replace(solution=state.solution)
             outcome = plan.way.retry(engine, plan.study, moved, widely=stage is add_stars)
-    return outcome, state
+    return outcome, state.spent
 
 
 def findings_of(reached: Reached, options: Options) -> Findings:

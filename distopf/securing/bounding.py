@@ -1,16 +1,17 @@
 """The bound on a secure dispatch. Any subset of the stack gives a true one, and a small one is quicker to tighten."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from distopf.engine.backends import Engine
 from distopf.model.security import INTACT
 from distopf.model.study import Study
+from distopf.options import Options
 from distopf.proof.outage_states import Aftermath
 from distopf.recovery.candidates import checked
 from distopf.running.findings import Findings
 from distopf.running.least_shed import with_least_shed
-from distopf.running.pipeline import Reached, carry_out, findings_of
+from distopf.running.pipeline import carry_on, carry_out, findings_of
 from distopf.running.plan import Outcome, Plan
 from distopf.running.ways import Local
 from distopf.securing.stacks import Stack, joined, polished_stack
@@ -39,7 +40,8 @@ class _AimingAtKnown(Local):
 def stack_bound(engine: Engine, intact: Study, aftermath: Aftermath, stack: Stack) -> StackBound:
     options = engine.options
     outages = [number for number in stack.outages if stack.weights[number]] or stack.outages
-    reached = _bounded(engine, intact, aftermath, stack, outages, may_tighten=False)
+    plan = _plan(options, intact, aftermath, stack, outages)
+    reached = carry_out(engine, replace(plan, may_tighten=False))
     if reached.outcome.leaves_gap(options.delta) and options.effort:
         slight = max(
             _SLIGHT_OF_DELTA * options.delta * abs(stack.cost),
@@ -47,7 +49,10 @@ def stack_bound(engine: Engine, intact: Study, aftermath: Aftermath, stack: Stac
         )
         with engine.monitor.interruptible():
             fewer = _dearest(engine, aftermath, stack, outages, stack.cost - slight)
-            tightened = _bounded(engine, intact, aftermath, stack, fewer, may_tighten=True)
+            if fewer == outages:
+                tightened = carry_on(engine, plan, reached.first)
+            else:
+                tightened = carry_out(engine, _plan(options, intact, aftermath, stack, fewer))
             if tightened.first.bound.value > reached.first.bound.value:
                 outages = fewer
                 reached = tightened
@@ -58,16 +63,12 @@ def stack_bound(engine: Engine, intact: Study, aftermath: Aftermath, stack: Stac
     return StackBound(outages, with_least_shed(engine, found), cheaper)
 
 
-def _bounded(
-    engine: Engine, intact: Study, aftermath: Aftermath, stack: Stack, outages: list[int], may_tighten: bool
-) -> Reached:
-    options = engine.options
+def _plan(options: Options, intact: Study, aftermath: Aftermath, stack: Stack, outages: list[int]) -> Plan:
     has_cuts = options.has_cuts("secure")
     points = {number: stack.points[number] for number in (INTACT, *outages)}
     model = aftermath.security.stack(list(points), options.objective, has_cuts)
     way = _AimingAtKnown(checked(model, joined(model, points), "polish of the stack", options))
-    plan = Plan(Study.of(intact.case, model), way, has_cuts, may_tighten=may_tighten, probes_copies=True)
-    return carry_out(engine, plan)
+    return Plan(Study.of(intact.case, model), way, has_cuts, probes_copies=True)
 
 
 def _dearest(engine: Engine, aftermath: Aftermath, stack: Stack, outages: list[int], least_cost: float) -> list[int]:

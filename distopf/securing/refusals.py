@@ -16,13 +16,14 @@ from distopf.options import Options
 from distopf.proof.outage_states import Aftermath
 from distopf.records.rows import Cause
 from distopf.recovery.candidates import Candidate, polish_from
+from distopf.recovery.polish import OWN_METHODS
 from distopf.recovery.starts import polish_starts
 from distopf.relaxation.solving import Solution
 from distopf.running.pipeline import Reached, carry_out
 from distopf.running.plan import Outcome, Plan, Way
 from distopf.running.ways import Local
 from distopf.securing.checks import start_after
-from distopf.securing.stacks import BOTH_METHODS, Stack, polished_stack
+from distopf.securing.stacks import Stack, polished_stack
 from distopf.solvers.local.interior import by_elastic_rows
 
 _GLANCE = 1e-2  # the accuracy of a solve that only looks for a contradiction, which shows early
@@ -52,7 +53,7 @@ class _AnyPoint(Local):
     ) -> Candidate | None:
         starts = polish_starts(study, solution, None, engine.options)
         return polish_from(
-            engine.options, engine.monitor, study.as_read, starts, solution.bound.value, methods=BOTH_METHODS
+            engine.options, engine.monitor, study.as_read, starts, solution.bound.value, methods=OWN_METHODS
         )
 
     def _settled(self, outcome: Outcome) -> Outcome:

@@ -16,14 +16,11 @@ from distopf.options import Options
 from distopf.proof.feasibility import OperatingPoint
 from distopf.proof.outage_states import Aftermath, point_to_json
 from distopf.recovery.candidates import Candidate, checked, with_choices_made
-from distopf.recovery.polish import Polisher
+from distopf.recovery.polish import OWN_METHODS, Polisher
 from distopf.solvers.arrays import find
-from distopf.solvers.local.interior import by_elastic_rows, by_interior_point
 from distopf.solvers.local.program import Method
 
 CHEAP_STACK = 1500  # buses, up to which a local solve takes no time to speak of
-# Ipopt takes hundreds of iterations to find that a stack has no point, and that is common here.
-BOTH_METHODS = (by_interior_point, by_elastic_rows)
 _COUPLING = (Kind.RESPONSE, Kind.HELD_SETTING, Kind.HELD_VOLTAGE, Kind.KEPT)
 _BINDS = 1e-3  # of the median price: with less on all its rows together, an outage sets nothing
 
@@ -75,7 +72,7 @@ def polished_stack(
     monitor: Monitor,
     aftermath: Aftermath,
     starts: Mapping[int, OperatingPoint],
-    methods: Sequence[Method] = BOTH_METHODS,
+    methods: Sequence[Method] = OWN_METHODS,  # Ipopt is slow to find that a stack has no point, which is common
 ) -> Stack | None:
     """A local optimum from a point for each state."""
     model = aftermath.security.stack(list(starts), options.objective, False)

@@ -15,6 +15,7 @@ from distopf.relaxation.assembly import Relaxation, relax
 from distopf.relaxation.cold_start import cold_start
 from distopf.relaxation.cones.current_cuts import FIRST_PENALTY, Setting
 from distopf.relaxation.solving import SMALLEST_SCALE, Aim, Bound, Solution, solve_relaxation
+from distopf.solvers.arrays import sums
 from distopf.solvers.cliques.cover import Cover
 from distopf.solvers.problem import Iterate, Point
 from distopf.solvers.transfer import Transfer
@@ -23,10 +24,13 @@ from distopf.solvers.transfer import Transfer
 _SMALL_GRIDS = 700  # this many times the first solve's,
 _MOST_WORK = 5e10  # but no more than these modelled nanoseconds,
 _LARGE_GRIDS = 1.5  # unless that is less than this many times.
+_RESERVE = 6  # times the allowance of a grid that is not large
 _NEARLY_MET = 1.5  # times the gap that is aimed at: within this, work that has run out is granted once more
 
 _COPIES = 25  # Copies of a grid each get that much, but only up to this many times: enough for stars, not for probes.
 _PROBED_COPIES = 4  # Where they have no cost only probes help, and up to this many get a whole allowance each.
+_PATIENCE = 2
+_PATIENCE_WITH_COPIES = 4  # in a copy that has no cost, phantom current moves on until nearly every bus has its star
 _ACCURACY = 0.01  # of the gap: what a round is solved to, since the next one takes its place
 _FINEST = 0.05  # of delta
 _ROUGHEST = 1e-3  # a rougher solve would hide the gain of a round
@@ -57,7 +61,10 @@ class Tightening:
     stars: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # nodes
     rounds: tuple[ProbeRound, ...] = ()
     spent: Spent = field(default_factory=Spent)
-    overtime: float = 0.0  # work that is held back for a goal that is nearly met
+    reserve: float = 0.0  # by which stars may overdraw that, while the goal is within reach
+    overtime: float = 0.0  # what probes are granted for the same reason
+    overtimes: int = 0  # how often that has been granted
+    patience: int = _PATIENCE  # rounds of stars in a row that may fail to pay
     is_part: bool = False  # of a split box, so that what its solves prove does not hold for the whole network
 
     @classmethod
@@ -67,7 +74,15 @@ class Tightening:
         allowed = max(allowed, min(_COPIES * first.work, copies * _MOST_WORK))
         if probes_copies:
             allowed = max(allowed, min(_SMALL_GRIDS * first.work, min(copies, _PROBED_COPIES) * _MOST_WORK))
-        return cls(first, effort * allowed, spent=Spent(first.work), overtime=effort * min(allowed, _MOST_WORK))
+        overtime = effort * min(allowed, _MOST_WORK)
+        return cls(
+            first,
+            effort * allowed,
+            spent=Spent(first.work),
+            reserve=_RESERVE * overtime,
+            overtime=overtime,
+            patience=_PATIENCE_WITH_COPIES if probes_copies else _PATIENCE,
+        )
 
     @property
     def bound(self) -> Bound:
@@ -107,7 +122,7 @@ class Tightening:
         """What less phantom current may be worth at each port: by its cuts' multipliers, and by its price."""
         ports = self.setting.ports
         cuts = self.solution.relaxation.current_cuts.cuts
-        by_cuts = np.bincount(cuts.port, self.cut_multipliers(), len(ports.bus)).astype(float)
+        by_cuts = sums(cuts.port, self.cut_multipliers(), len(ports.bus))
         return by_cuts, (1 + self.prices()[ports.bus]) / ports.admittance
 
     def hardened(self, goal: Goal) -> Setting:
@@ -148,15 +163,8 @@ class Tightening:
     def nearly_meets(self, goal: Goal) -> bool:
         return math.isfinite(goal.cost) and goal.cost - self.bound.value < _NEARLY_MET * (goal.cost - goal.enough)
 
-    def in_overtime(self, goal: Goal) -> "Tightening | None":
-        """With more work, if cliques were left out for lack of it and the goal is nearly met. Else None."""
-        is_capped = self.solution.relaxation.cover.cap is not None
-        if not (self.nearly_meets(goal) and is_capped) or self.rounds or self.bound.certificate.split:
-            return None
-        return self.with_overtime()
-
     def with_overtime(self) -> "Tightening":
-        return replace(self, work_left=max(self.work_left, 0) + self.overtime, overtime=0.0)
+        return replace(self, work_left=max(self.work_left, 0) + self.overtime, overtimes=self.overtimes + 1)
 
     def charged(self, work: float) -> "Tightening":
         return replace(self, work_left=self.work_left - work, spent=self.spent._replace(work=self.spent.work + work))

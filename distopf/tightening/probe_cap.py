@@ -1,7 +1,6 @@
 """The cost that probes assume. A lower one gives narrower boxes, but no bound that rests on them is above it."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 from distopf.relaxation.solving import SMALLEST_SCALE
@@ -17,24 +16,22 @@ _LEAST_TO_COME = 0.25  # of those rounds' work
 class ProbeCap(NamedTuple):
     cost: float
     goal: Goal
-    last_work: float  # held back, even after the overtime, for a goal that is nearly met
     is_lowered: bool = False  # under the goal that the run has
 
     @classmethod
     def above(cls, goal: Goal, state: Tightening) -> "ProbeCap":
         headroom = _HEADROOM * max(abs(goal.cost), SMALLEST_SCALE * state.solution.relaxation.unit)
-        return cls(goal.enough + max(headroom, _HEADROOM_OF_GAP * (goal.cost - goal.enough)), goal, state.overtime)
+        return cls(goal.enough + max(headroom, _HEADROOM_OF_GAP * (goal.cost - goal.enough)), goal)
 
     def reconsidered(self, earlier: Tightening, state: Tightening) -> tuple["ProbeCap", Tightening]:
-        """A goal that is within reach gets the overtime. One that is not is lowered to what can still be proved."""
-        if self.last_work and not state.overtime and state.nearly_meets(self.goal):
-            return self._replace(last_work=0.0), replace(state, work_left=max(state.work_left, 0) + self.last_work)
-        if not self.is_lowered and self.goal.enough <= _hope(earlier, state, state.overtime) < math.inf:
+        """A goal within reach gets the overtime, and again when nearly met. Any other is lowered."""
+        is_in_reach = not state.overtimes and self.goal.enough <= _hope(earlier, state, state.overtime) < math.inf
+        if not self.is_lowered and (is_in_reach or (state.overtimes == 1 and state.nearly_meets(self.goal))):
             return self, state.with_overtime()
         if (hope := _hope(earlier, state, 0.0)) >= self.goal.enough:
             return self, state
         cost = min(self.cost, hope + _HEADROOM_OF_GAP * (hope - earlier.bound.value))
-        return ProbeCap(cost, self.goal._replace(enough=hope), 0.0, is_lowered=True), state
+        return ProbeCap(cost, self.goal._replace(enough=hope), is_lowered=True), state
 
 
 def _hope(earlier: Tightening, state: Tightening, more_work: float) -> float:

@@ -1,5 +1,6 @@
 """Rounds of stars. A bus's star is the bus with its neighbours; in one clique, it lets the bus's injection be cut."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -16,30 +17,32 @@ from distopf.tightening.effort import Goal, Tightening
 
 _FIRST_SHARE = 0.02  # of the buses, in the first round; each later one takes twice as many
 _FEWEST = 16
-_MOST_FIRST = 110
+_MOST_FIRST = 220
 _NEIGHBOURS_SHARE = 0.3  # of a bus's score, since phantom current that is cut at one bus moves next door
 _SECOND_NEIGHBOURS_SHARE = 0.03
 _NEGLIGIBLE = 1e-3  # of the highest score
 _MOST_ROUNDS = 7
 _LEAST_GAIN = 0.05  # of the gap, for a round to have paid
-_REFRESHES = 16  # that a round is expected to take
-_ROUNDS_SHARE = 0.6  # of the work that is left, for one round
+_REFRESHES = 11  # that a round is expected to take
+_FIRST_PACE = 0.55  # the share of the gap that a first round may be hoped to leave
+_ROUNDS_AHEAD = 2  # a goal is within reach if this many would meet it, at the last one's pace
 
 
-def add_stars(engine: Engine, state: Tightening, goal: Goal, patience: int = 2) -> Tightening:
-    """Until `patience` rounds in a row have not paid."""
+def add_stars(engine: Engine, state: Tightening, goal: Goal) -> Tightening:
+    """Until the state's patience is at an end."""
     model = state.solution.relaxation.model
     copies = len(state.solution.relaxation.problem.copies)
     count = copies * int(np.clip(_FIRST_SHARE * model.network.nodes / copies, _FEWEST, _MOST_FIRST))
     idle_rounds = 0
+    pace = _FIRST_PACE
     with engine.monitor.interruptible():
         for _ in range(_MOST_ROUNDS):
-            if not state.may_go_on(engine.monitor, goal) or idle_rounds == patience:
+            funded = replace(state, work_left=state.work_left + state.reserve * _is_within_reach(state, goal, pace))
+            if not funded.may_go_on(engine.monitor, goal) or idle_rounds == state.patience:
                 break
-            stars = np.union1d(state.stars, _worst_buses(state)[:count])
-            cover = _affordable_cover(engine.options, state, stars)
-            if cover is None:
+            if not (planned := _next_round(engine.options, funded, count)):
                 break
+            stars, cover = planned
             before = state
             relaxation = relax(model, cover, state.hardened(goal))
             state = replace(state, stars=stars).solved_again(engine, relaxation, goal, "stars", [])
@@ -47,8 +50,30 @@ def add_stars(engine: Engine, state: Tightening, goal: Goal, patience: int = 2) 
             state = replace(state, spent=state.spent._replace(of_stars=rounds))
             engine.monitor.statistics["stars"] = len(stars)
             idle_rounds = 0 if _has_paid(before, state, goal) else idle_rounds + 1
+            pace = state.gap(goal) / before.gap(goal)
             count *= 2
     return state
+
+
+def _is_within_reach(state: Tightening, goal: Goal, pace: float) -> bool:
+    left = (goal.cost - state.bound.value) * pace**_ROUNDS_AHEAD
+    return math.isfinite(goal.cost) and left < goal.cost - goal.enough
+
+
+def _next_round(options: Options, state: Tightening, count: int) -> tuple[Ints, Cover] | None:
+    """All its stars, and its cliques. Fewer new stars do more than many, if these would leave a clique out."""
+    worst = _worst_buses(state)
+
+    def with_new(count: int) -> tuple[Ints, Cover] | None:
+        stars = np.union1d(state.stars, worst[:count])
+        cover = _affordable_cover(options, state, stars)
+        return (stars, cover) if cover else None
+
+    planned = with_new(count)
+    if (planned and planned[1].cap is None) or state.solution.relaxation.cover.cap is not None:
+        return planned
+    fewer = with_new(min(count, len(worst)) // 2)
+    return fewer if fewer and fewer[1].cap is None else planned
 
 
 def _has_paid(before: Tightening, after: Tightening, goal: Goal) -> bool:
@@ -78,7 +103,7 @@ def _affordable_cover(options: Options, state: Tightening, stars: Ints) -> Cover
     ports = state.setting.ports
     every_star: sp.csr_array = ports.current[: ports.injections]
     tree = network_tree(model, every_star[stars])
-    most_work = _ROUNDS_SHARE * state.work_left / _REFRESHES
+    most_work = state.work_left / _REFRESHES
     most_bytes = memory_for_cliques(options.workers, options.address) - memory_for_polish(model) / len(
         model.grid.copies
     )

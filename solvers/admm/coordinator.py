@@ -23,7 +23,8 @@ logger = logging.getLogger(__name__)
 
 _CAUTIONS = (1.0, 5.0, 30.0, 1e3, 1e5)  # factors on the pivots' guards
 _DIVERGING = 20.0  # times the first distance: ADMM never lets the residual grow much, but a bad factorization does
-_DEEP = 1.5e-6  # below this relative gap, rounding in the last step would show in the multipliers
+_DEEP = 1.5e-6  # below this relative gap, rounding in the last step would show in the multipliers;
+_DEEP_WITH_CAUTION = 1e-3  # and larger guards would below this
 _REFINEMENTS = 2  # steps without a projection, which take that rounding out
 _SMALLEST_MU = 1e-15
 _FIXED_ITERATIONS = 100  # between two reports with a fixed metric
@@ -71,7 +72,7 @@ class Admm:
             if not self.placed:
                 exchange.place(problem, point)
             self.placed = False
-            while exchange.factor(point.mu**0.5, cautions.pop(0)) and cautions:
+            while exchange.factor(point.mu**0.5, cautions.pop(0), may_give_up=bool(cautions)) and cautions:
                 pass
             pace = pace_for(problem, point.careful, begins_trial=bool(point.trial and safer))
             profile = exchange.probe(FACTORS, pace.reach, problem.gap_at(1.0))
@@ -87,7 +88,8 @@ class Admm:
             exchange.begin(factor, pace.reach)
             limit = _DIVERGING * (1 + profile.farthest[FACTORS.searchsorted(factor)])
             mu = point.mu * factor**2
-            deep = problem.gap_at(mu) < _DEEP * abs(problem.objective(point.x))
+            size = abs(problem.objective(point.x))
+            deep = problem.gap_at(mu) < _DEEP * size
             if isinstance(point, Saved) and (safer or not deep):  # the last certificate needs settled duals
                 pace = on_saved_path(pace, profile, factor, is_start=bool(safer))
             else:
@@ -95,7 +97,8 @@ class Admm:
             count, is_sound = self._iterate(pace, limit)
             iterations += count
             if is_sound:
-                refinements = _REFINEMENTS * (1 + point.careful) if deep else 0
+                is_blurred = len(cautions) < len(_CAUTIONS) - 1 and problem.gap_at(mu) < _DEEP_WITH_CAUTION * size
+                refinements = _REFINEMENTS * (1 + point.careful) if deep or is_blurred else 0
                 for _ in range(refinements):
                     exchange.iterate(project=False)
                 return exchange.finish(problem, mu, iterations + refinements + 1, point)

@@ -50,12 +50,14 @@ class Exchange:
         shares = ((linear[s.unknowns] * s.held, unknowns[s.unknowns], point.T[s.entries]) for s in self.shares)
         self._call("start", shares)
 
-    def factor(self, root: float, caution: float) -> int:
-        """Returns how many pivots had the wrong sign."""
-        answers = self._call_alike("factor", root, caution)
+    def factor(self, root: float, caution: float, may_give_up: bool = False) -> int:
+        """Returns how many pivots had the wrong sign. If it `may_give_up`, one of them leaves the work unfinished."""
+        answers = self._call_alike("factor", root, caution, may_give_up)
         self.sides = [answer.side for answer in answers]
         self.slopes = [answer.slope for answer in answers]
         wrong = sum(answer.wrong_pivots for answer in answers)
+        if wrong and may_give_up:
+            return wrong
         return wrong + self._factor_top([answer.complements for answer in answers], caution)
 
     def _factor_top(self, from_subtrees: list[dict[int, Parcel]], caution: float) -> int:

@@ -97,10 +97,10 @@ class Worker:
         self.unknowns = np.array(unknowns)
         self.T = np.array(T)
 
-    def factor(self, root: float, caution: float) -> Factored:
+    def factor(self, root: float, caution: float, may_give_up: bool) -> Factored:
         """Factor with the new metric, and set out from Z = S = root * I."""
         G = metric.congruence(self.T, self.identity, self.sizes, True)
-        complements, wrong = self.fronts.factor(G * np.sqrt(self.repeats), caution)
+        complements, wrong = self.fronts.factor(G * np.sqrt(self.repeats), caution, may_give_up=may_give_up)
         self.root = root
         self.R = self._scaled(self.A @ self.unknowns + self.B) - root * self.identity
         pull = root * G - metric.congruence(self.T, self.R, self.sizes, True)

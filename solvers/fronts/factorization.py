@@ -66,16 +66,19 @@ class Fronts:
         self.root_widths = boundaries(layout)[1]
         self.complements = np.zeros((self.root_widths * (self.root_widths + 1) // 2).sum())
 
-    def factor(self, G: Floats, caution: float, given: Given | None = None) -> tuple[Floats, int]:
+    def factor(
+        self, G: Floats, caution: float, given: Given | None = None, may_give_up: bool = False
+    ) -> tuple[Floats, int]:
         """G holds T^H T for every block.
 
         Returns the roots' Schur complements: lower triangles by columns, end to end, which the next call overwrites.
         Also returns how many pivots rounding gave the wrong sign; a larger `caution`, which multiplies the guards,
-        prevents that.
+        prevents that. If it `may_give_up`, it stops at the first such front, and what it returns is of no other use.
         """
         at = self.layout
         given = given or Given(np.zeros(0), np.full(len(at.parent), -1))
-        wrong = _factor(self.storage, at, self.positive, caution * self.guard, given, self.constants, self.blocks, G)
+        guard = caution * self.guard
+        wrong = _factor(self.storage, at, self.positive, guard, given, self.constants, self.blocks, G, may_give_up)
         _pack_triangles(self.complements, self.storage.scratch, at.update_starts[at.parent < 0], self.root_widths)
         return self.complements, wrong
 
@@ -138,6 +141,7 @@ def _factor(
     constants: Constants,
     blocks: BlockTerms,
     G: Floats,
+    may_give_up: bool,
 ) -> int:
     wrong = 0
     place = np.empty(len(guard), np.int64)  # of each unknown in the current front
@@ -181,6 +185,8 @@ def _factor(
                 add_child(front, storage.scratch[at.update_starts[child] :], places[: len(boundary)], False)
 
         wrong += eliminate_front(front, positive[node], guards)
+        if wrong and may_give_up:
+            break
     return wrong
 
 

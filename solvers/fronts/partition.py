@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from distopf.solvers.arrays import Bools, Floats, Ints
+from distopf.solvers.arrays import Bools, Floats, Ints, sums
 from distopf.solvers.assumptions import check_problem
 from distopf.solvers.cliques.tree import common_ancestors
 from distopf.solvers.cliques.work import SMALL_ENTRY_WORK, block_work
@@ -79,7 +79,7 @@ class _Cut:
         sizes = problem.sizes.astype(float)
         of_cliques = block_work(sizes) + _ENTRY_WORK * sizes**2
         of_blocks = np.where(sizes <= LARGEST_AFFINE, SMALL_ENTRY_WORK * sizes**2, of_cliques)
-        self.block_work = np.bincount(self.block_nodes, of_blocks, nodes).astype(float)
+        self.block_work = sums(self.block_nodes, of_blocks, nodes)
         sharing = share_out(problem.parent, self.block_work, problem.elimination_work, speeds, problem.copies)
         self.owner = sharing.owner
         self.in_top = in_top = sharing.in_top

@@ -5,6 +5,10 @@ import numpy as np
 from distopf.solvers.arrays import Complexes, Floats, Ints
 from distopf.solvers.kernels.native import native
 
+# A residual's norm grows as the root of its block's size, even if no eigenvalue does. A large block would then seem
+# to need a larger mu of its own at every refresh, for no other reason than that it had one at the last.
+_MOST_EIGENVALUES = 8  # that are counted
+
 
 @native
 def _most_entries(sizes: Ints) -> int:
@@ -119,7 +123,8 @@ def residual_sizes(R: Floats, slope: Floats, sizes: Ints) -> Floats:
             rr += R[i] * R[i]
             rs += R[i] * slope[i]
             ss += slope[i] * slope[i]
-        for i, value in enumerate((mean, mean_slope, rr, rs, ss)):
+        counted = _MOST_EIGENVALUES / k if k > _MOST_EIGENVALUES else 1.0
+        for i, value in enumerate((mean, mean_slope, counted * rr, counted * rs, counted * ss)):
             out[5 * block + i] = value
         at += k * k
     return out
@@ -127,7 +132,7 @@ def residual_sizes(R: Floats, slope: Floats, sizes: Ints) -> Floats:
 
 @native
 def residual_norms(sizes: Floats, step: float) -> Floats:
-    """Per block, a number that no eigenvalue of R + step * slope exceeds in size."""
+    """Per block, the size of R + step * slope. In a small block, no eigenvalue exceeds it."""
     out = np.empty(len(sizes) // 5)
     for block in range(len(out)):
         at = 5 * block

@@ -92,7 +92,7 @@ def test_with_elastic_rows_it_ends_soon_where_there_is_no_point():
 
 def test_ipopt_takes_over_where_our_own_method_gives_up(monkeypatch):
     expected = distopf.solve("case30").objective
-    monkeypatch.setattr(polish, "FEW_BUSES", 0)
+    monkeypatch.setattr(polish, "_FEW_BUSES", 0)
     monkeypatch.setattr(
         polish, "by_interior_point", lambda program, x, _: by_interior_point(program, x + 1, lambda: True)
     )

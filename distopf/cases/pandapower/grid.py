@@ -129,21 +129,21 @@ class Grid:
     def _limits(self, element: Entry, winding: str, base_kv: list[float]) -> dict[str, Any]:
         """At which the power flow's loading_percent would be max_loading_percent."""
         if element.table == "impedance":  # runopp holds its current to that of sn_mva
-            return {"current": (element.number("sn_mva"),) * 2}
+            return _on_current([element.number("sn_mva")] * 2)
         share = element.number("max_loading_percent", 0) / 100
         if not share or element.table not in ("line", "trafo", "trafo3w"):
             return {}
         share *= element.number("df", 1) * element.number("parallel", 1)
         if element.table == "line":
             kiloamperes = share * element.number("max_i_ka", 0)
-            return {"current": tuple(math.sqrt(3) * kv * kiloamperes for kv in base_kv)}
+            return _on_current([math.sqrt(3) * kv * kiloamperes for kv in base_kv])
         rating = share * element.number(f"sn_{winding}_mva" if winding else "sn_mva")
         if self.net.get("user_pf_options", {}).get("trafo_loading") == "power":
             return {"rate_a": rating}
         # A third winding's current counts only on the side away from the star point.
         sides = {"": ("hv", "lv"), "hv": ("hv", "")}.get(winding, ("", winding))
         pairs = zip(sides, base_kv, strict=True)
-        return {"current": tuple(rating * kv / element.number(f"vn_{side}_kv") if side else 0 for side, kv in pairs)}
+        return _on_current([rating * kv / element.number(f"vn_{side}_kv") if side else 0 for side, kv in pairs])
 
     def _add_closed_switches(self) -> None:
         """As branches of no impedance, so that both buses keep their limits and their results."""
@@ -164,6 +164,12 @@ def _position(bus: Entry, drawn: Entry | None) -> tuple[float, float] | None:
         return float(x), float(y)
     except (KeyError, TypeError, ValueError, IndexError, RecursionError):
         return None
+
+
+def _on_current(limits: list[float]) -> dict[str, Any]:
+    """From each end's limit in MVA at 1 p.u., or 0. The lower one is the rating."""
+    rating = min(filter(None, limits), default=0)
+    return {"rate_a": rating, "current": tuple(limit and limit / rating for limit in limits)}
 
 
 def _converted(net: Any) -> tuple[Any, dict[str, Any]]:

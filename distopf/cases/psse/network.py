@@ -141,7 +141,7 @@ def _branch(tables: Tables, raw: RawFile, record: Record) -> None:
         record.text("ckt", "1"),
         element=Element(record.kind, record.text("ckt", "1"), record.text("name")),
         shunts=(complex(record.number("gi"), record.number("bi")), complex(record.number("gj"), record.number("bj"))),
-        ratings_are_currents=raw.header.number("nxfrat") > 0,
+        current=(1, 1) if raw.header.number("nxfrat") > 0 else (0, 0),
         f_bus=ends[0],
         t_bus=ends[1],
         br_r=resistance,

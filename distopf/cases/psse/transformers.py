@@ -42,7 +42,7 @@ def add_transformer(tables: Tables, raw: RawFile, record: Record) -> None:
             element.id,
             element=element,
             shunts=(0 if number else magnetizing, 0),
-            ratings_are_currents=raw.header.number("xfrrat") > 0,
+            current=(1, 1) if raw.header.number("xfrrat") > 0 else (0, 0),
             f_bus=buses[number],
             t_bus=to_bus,
             br_r=impedance.real,
