@@ -44,6 +44,7 @@ class Problem:
     elimination_work: Floats  # modelled, per node; it only decides how the tree is shared out
     spanning: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # variables that equalities do not wait for
     copies: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # subtrees that are best kept on one worker
+    is_rough: bool = False  # whether three or four digits are all that is wanted
 
     @cached_property
     def starts(self) -> Ints:

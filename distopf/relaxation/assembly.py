@@ -77,7 +77,7 @@ class Relaxation:
         return Certificate(**fields)
 
 
-def relax(model: Model, cover: Cover, setting: Setting | None = None) -> Relaxation:
+def relax(model: Model, cover: Cover, setting: Setting | None = None, is_rough: bool = False) -> Relaxation:
     """With a setting, it has every current cut that its cliques hold."""
     variables = lay_out_variables(model, cover)
     # Checkpoints depend on this order, and the cold start on the cliques' coming last.
@@ -119,6 +119,7 @@ def relax(model: Model, cover: Cover, setting: Setting | None = None) -> Relaxat
         elimination_work=_elimination_work(variables),
         spanning=np.flatnonzero(variables.is_spanning),
         copies=variables.tree.tops,
+        is_rough=is_rough,
     )
     names = Names(
         variables=np.concatenate([variables.keys, *(own.keys for own in added)]),

@@ -150,7 +150,7 @@ def _bounded(engine: Engine, aside: Monitor, given: _Trial, trial: _Trial, cover
     setting = before.setting and replace(
         Setting.first(trial.model), penalty=before.setting.penalty, slack=before.setting.slack
     )
-    relaxation = relax(trial.model, cover, setting)
+    relaxation = relax(trial.model, cover, setting, is_rough=True)
     least_gap = _WARM_GAP * saved / before.unit
     shallow = [point for point in trial.solution.path if not 0 < before.problem.gap_at(point.mu) < least_gap]
     path = carried_path(Earlier(cover.tree, before.names, shallow), relaxation) if cover is before.cover else []

@@ -42,11 +42,12 @@ def first_solve(engine: Engine, plan: Plan, accuracy: float = 0.0) -> Solution:
     chooses_cap = plan.may_cap_cliques and options.effort > 0 and options.max_clique is None
     cover = _cover(engine, plan, tree, setting, chooses_cap)
     engine.monitor.statistics["clique_sizes"] = {str(k): int(n) for k, n in enumerate(np.bincount(cover.sizes)) if n}
-    relaxation = relax(model, cover, setting)
+    is_rough = bool(cover.cap and chooses_cap)
+    relaxation = relax(model, cover, setting, is_rough)
     if proof := starved_island(model):
         return Solution(relaxation, proof, converged=True, iterate=None, path=[], iterations=0)
 
-    aim = Aim(max(options.tol, _ROUGH_ACCURACY * options.delta) if cover.cap and chooses_cap else options.tol)
+    aim = Aim(max(options.tol, _ROUGH_ACCURACY * options.delta) if is_rough else options.tol)
     aim = replace(aim, tol=max(aim.tol, accuracy))
     path = plan.warm.path_for(relaxation) if plan.warm else []
     if not len(model.held_back):
@@ -70,7 +71,8 @@ def _adding_limits(engine: Engine, relaxation: Relaxation, aim: Aim, path: list[
         widths = np.nan_to_num((model.limits.hi - model.limits.lo)[model.held_back], posinf=0)
         is_idle = room > _NEARLY_BINDING * widths
         earlier = Earlier(relaxation.cover.tree, relaxation.names, _keeping(solution, model.held_back[~is_idle]))
-        relaxation = relax(replace(model, held_back=model.held_back[is_idle]), relaxation.cover, relaxation.setting)
+        model = replace(model, held_back=model.held_back[is_idle])
+        relaxation = relax(model, relaxation.cover, relaxation.setting, relaxation.problem.is_rough)
         path = carried_path(earlier, relaxation)
         aim = replace(aim, known=solution.bound)
     return solution

@@ -176,7 +176,7 @@ class Tightening:
         boxed[changed] = True
         setting = self.hardened(goal)
         setting = replace(setting, boxes=boxes, boxed=boxed, slack=setting.slack.clip(LEAST_PROBED_SLACK))
-        tighter = relax(before.model, before.cover, setting)
+        tighter = relax(before.model, before.cover, setting, is_rough=True)
         transfer = Transfer(before.names, tighter.names, tighter.problem)
         least_gap = _WARM_GAP * (goal.cost - self.bound.value) / before.unit
         warm = [transfer(point) for point in self.solution.path if before.problem.gap_at(point.mu) > least_gap]

@@ -44,7 +44,7 @@ def add_stars(engine: Engine, state: Tightening, goal: Goal) -> Tightening:
                 break
             stars, cover = planned
             before = state
-            relaxation = relax(model, cover, state.hardened(goal))
+            relaxation = relax(model, cover, state.hardened(goal), is_rough=True)
             state = replace(state, stars=stars).solved_again(engine, relaxation, goal, "stars", [])
             rounds = (*state.spent.of_stars, (cover, state.solution.work))
             state = replace(state, spent=state.spent._replace(of_stars=rounds))

@@ -11,6 +11,8 @@ from distopf.solvers.admm.step_size import (
     Pace,
     after_factor,
     choose_factor,
+    counted_eigenvalues,
+    is_hasty,
     on_saved_path,
     pace_for,
     starts_to_skip,
@@ -24,7 +26,7 @@ logger = logging.getLogger(__name__)
 _CAUTIONS = (1.0, 5.0, 30.0, 1e3, 1e5)  # factors on the pivots' guards
 _DIVERGING = 20.0  # times the first distance: ADMM never lets the residual grow much, but a bad factorization does
 _DEEP = 1.5e-6  # below this relative gap, rounding in the last step would show in the multipliers;
-_DEEP_WITH_CAUTION = 1e-3  # and larger guards would below this
+_DEEP_WITH_CAUTION = 1e-3  # in a hasty solve, larger guards would below this
 _REFINEMENTS = 2  # steps without a projection, which take that rounding out
 _SMALLEST_MU = 1e-15
 _FIXED_ITERATIONS = 100  # between two reports with a fixed metric
@@ -75,7 +77,7 @@ class Admm:
             while exchange.factor(point.mu**0.5, cautions.pop(0), may_give_up=bool(cautions)) and cautions:
                 pass
             pace = pace_for(problem, point.careful, begins_trial=bool(point.trial and safer))
-            profile = exchange.probe(FACTORS, pace.reach, problem.gap_at(1.0))
+            profile = exchange.probe(FACTORS, pace.reach, problem.gap_at(1.0), counted_eigenvalues(problem))
             iterations += 1
             if skip := starts_to_skip(profile, pace, point, [other.mu for other in safer], point is first):
                 point, *safer = safer[skip - 1 :]
@@ -97,7 +99,8 @@ class Admm:
             count, is_sound = self._iterate(pace, limit)
             iterations += count
             if is_sound:
-                is_blurred = len(cautions) < len(_CAUTIONS) - 1 and problem.gap_at(mu) < _DEEP_WITH_CAUTION * size
+                has_larger_guards = len(cautions) < len(_CAUTIONS) - 1
+                is_blurred = has_larger_guards and is_hasty(problem) and problem.gap_at(mu) < _DEEP_WITH_CAUTION * size
                 refinements = _REFINEMENTS * (1 + point.careful) if deep or is_blurred else 0
                 for _ in range(refinements):
                     exchange.iterate(project=False)

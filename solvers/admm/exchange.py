@@ -79,9 +79,10 @@ class Exchange:
                 wrong += done.wrong_pivots
         return wrong
 
-    def probe(self, factors: Floats, reach: float, terms: float) -> Profile:
+    def probe(self, factors: Floats, reach: float, terms: float, eigenvalues: int) -> Profile:
         solutions = zip(self.top.solve(self.sides), self.top.solve(self.slopes), strict=True)
-        profiles = np.array(self._call("probe", ((*solution, factors, reach, terms) for solution in solutions)))
+        arguments = ((*solution, factors, reach, terms, eigenvalues) for solution in solutions)
+        profiles = np.array(self._call("probe", arguments))
         return Profile(profiles[:, 0].max(0), profiles[:, 1].sum(0))
 
     def begin(self, factor: float, reach: float) -> None:

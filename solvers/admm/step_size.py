@@ -25,6 +25,11 @@ _MOST_SKIPPED = 9.0  # times mu, for that reason at one try
 LEFT_BEHIND = 55.0  # a block this far off at a later refresh will not catch up before a fresh start would
 _RUNNING_AWAY = 2.0  # a factor above this shows a problem with no feasible point, and more iterations are wasted
 
+# A distance grows as the root of a block's size, even if no eigenvalue does. So a large block can seem to need a mu of
+# its own at every refresh, only because it had one at the last, and mu stalls.
+_LARGE_BLOCK = 24  # A rough solve with one above this size is hasty:
+_HASTY_EIGENVALUES = 8  # it counts no more than this many in any block.
+
 # On some grids a few blocks are far off all along the path, and do no harm. So a saved start is judged
 _MOST_ADDED_SAVED = 0.08  # by the gap that its blocks would add at its own mu,
 _FARTHEST_DEEPEST = 100.0  # unless one is this far off at the deepest start, where a change would show most,
@@ -69,6 +74,15 @@ def pace_for(problem: Problem, careful: bool, begins_trial: bool) -> Pace:
     if problem.elimination_work.sum() > _COSTLY_FACTORIZATION * on_blocks:
         return LONG
     return BRIEF if begins_trial else NORMAL
+
+
+def is_hasty(problem: Problem) -> bool:
+    """A deep solve never is, since the longer steps would leave a path that is poor for warm starts."""
+    return bool(problem.is_rough and problem.sizes.max() > _LARGE_BLOCK)
+
+
+def counted_eigenvalues(problem: Problem) -> int:
+    return _HASTY_EIGENVALUES if is_hasty(problem) else int(problem.sizes.max())
 
 
 def choose_factor(profile: Profile, pace: Pace) -> float:

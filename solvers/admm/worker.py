@@ -117,13 +117,15 @@ class Worker:
             done[number] = Eliminated(self.courier.send(complement), wrong, chain.storage.panels)
         return done
 
-    def probe(self, solution: Floats, slope: Floats, factors: Floats, reach: float, terms: float) -> Floats:
+    def probe(
+        self, solution: Floats, slope: Floats, factors: Floats, reach: float, terms: float, eigenvalues: int
+    ) -> Floats:
         """Take the first step. Returns this worker's share of a step_size.Profile, whose gap has `terms` in all."""
         self.R += self._scaled(self.A @ self._step(solution))
         self.slope[self.interior :] = slope
         self.fronts.backward(self.slope)
         self.R_slope = self._scaled(self.A @ self.slope) - self.root * self.identity
-        self.residual_sizes = metric.residual_sizes(self.R, self.R_slope, self.sizes)
+        self.residual_sizes = metric.residual_sizes(self.R, self.R_slope, self.sizes, eigenvalues)
         return profile_of(self.residual_sizes, self.terms / terms, factors, self.root, reach).reshape(2, -1)
 
     def begin(self, factor: float, reach: float) -> Floats:

@@ -6,7 +6,10 @@ from distopf.solvers.arrays import Complexes, Floats, Ints
 from distopf.solvers.cliques.tree import CliqueTree
 from distopf.solvers.kernels.native import native
 
-_LEAST_PIVOT = 1e-14  # an iterate's blocks can be indefinite by rounding
+# An iterate's blocks can be indefinite, and the error would grow from clique to clique. So no entry of a factor takes
+# more than the variance that is left, and no row of noise is longer than this many times what is expected.
+_LONGEST_NOISE = 1.5
+_LEAST_PIVOT = 1e-14
 
 
 def sample_completion(tree: CliqueTree, blocks: Floats, columns: int) -> Complexes:
@@ -36,18 +39,20 @@ def _draw(V: Complexes, columns: int, members: Ints, starts: Ints, blocks: Float
         L = np.zeros((k, k), np.complex128)
         noise = np.zeros((k, columns), np.complex128)
         for i in range(k):
-            for j in range(i + 1):
+            variance = blocks[at + order[i] * (k + 1)]
+            for j in range(i):
                 above = blocks[at + order[i] * k + order[j]]
                 below = blocks[at + order[j] * k + order[i]]
                 rest = complex(above + below, above - below) / 2
                 for m in range(j):
                     rest -= L[i, m] * L[j, m].conjugate()
-                if i == j:
-                    L[i, i] = np.sqrt(max(rest.real, _LEAST_PIVOT))
-                elif L[j, j].real ** 2 > 2 * _LEAST_PIVOT:
-                    L[i, j] = rest / L[j, j]
+                if L[j, j].real ** 2 > 2 * _LEAST_PIVOT and variance > 0:
+                    L[i, j] = rest / max(L[j, j].real, abs(rest) / np.sqrt(variance))
+                    variance -= abs(L[i, j]) ** 2
+            L[i, i] = np.sqrt(max(variance, _LEAST_PIVOT))
 
             vertex = own[order[i]]
+            length = 0.0
             for column in range(columns):
                 explained = 0j
                 for m in range(i):
@@ -57,4 +62,7 @@ def _draw(V: Complexes, columns: int, members: Ints, starts: Ints, blocks: Float
                 else:
                     noise[i, column] = rows[vertex, column] if i else (1.0 if column == 0 else 0.0) + 0j
                     rows[vertex, column] = explained + L[i, i] * noise[i, column]
+                length += abs(noise[i, column]) ** 2
+            for column in range(columns if length > _LONGEST_NOISE**2 else 0):
+                noise[i, column] *= _LONGEST_NOISE / np.sqrt(length)
             drawn[vertex] = True

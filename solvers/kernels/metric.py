@@ -5,10 +5,6 @@ import numpy as np
 from distopf.solvers.arrays import Complexes, Floats, Ints
 from distopf.solvers.kernels.native import native
 
-# A residual's norm grows as the root of its block's size, even if no eigenvalue does. A large block would then seem
-# to need a larger mu of its own at every refresh, for no other reason than that it had one at the last.
-_MOST_EIGENVALUES = 8  # that are counted
-
 
 @native
 def _most_entries(sizes: Ints) -> int:
@@ -103,10 +99,11 @@ def rescaled(T: Floats, S: Floats, sizes: Ints) -> Floats:
 
 
 @native
-def residual_sizes(R: Floats, slope: Floats, sizes: Ints) -> Floats:
+def residual_sizes(R: Floats, slope: Floats, sizes: Ints, eigenvalues: int) -> Floats:
     """Five numbers a block, from which `residual_norms` gets the size of R + step * slope for any step.
 
     They are the mean eigenvalues of R and of the slope, and the three dot products of what is left without those.
+    In a block with more than `eigenvalues`, the products are scaled down to that many.
     """
     out = np.empty(5 * len(sizes))
     at = 0
@@ -123,7 +120,7 @@ def residual_sizes(R: Floats, slope: Floats, sizes: Ints) -> Floats:
             rr += R[i] * R[i]
             rs += R[i] * slope[i]
             ss += slope[i] * slope[i]
-        counted = _MOST_EIGENVALUES / k if k > _MOST_EIGENVALUES else 1.0
+        counted = eigenvalues / k if k > eigenvalues else 1.0
         for i, value in enumerate((mean, mean_slope, counted * rr, counted * rs, counted * ss)):
             out[5 * block + i] = value
         at += k * k
@@ -132,7 +129,7 @@ def residual_sizes(R: Floats, slope: Floats, sizes: Ints) -> Floats:
 
 @native
 def residual_norms(sizes: Floats, step: float) -> Floats:
-    """Per block, the size of R + step * slope. In a small block, no eigenvalue exceeds it."""
+    """Per block, the size of R + step * slope. If all its eigenvalues were counted, none exceeds it."""
     out = np.empty(len(sizes) // 5)
     for block in range(len(out)):
         at = 5 * block

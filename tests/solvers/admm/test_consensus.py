@@ -33,7 +33,7 @@ def test_the_tree_solves_the_same_system_as_lapack(workers):
         exchange = Exchange(team, Clock())
         exchange.place(problem, start)
         assert exchange.factor(1.0, 1.0) == 0
-        exchange.probe(np.ones(1), 1.0, 1.0)
+        exchange.probe(np.ones(1), 1.0, 1.0, 8)
     found = np.zeros(len(problem.q) + len(problem.e))
     for share, worker in zip(exchange.shares, team.workers, strict=True):
         found[share.unknowns] = worker.unknowns
