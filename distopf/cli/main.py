@@ -1,5 +1,6 @@
 """The commands."""
 
+import gc
 import json
 import os
 import sys
@@ -42,6 +43,7 @@ EXIT_CODES = {
 }
 REJECTED = 1
 _WORST_SHOWN = 10  # outages, when all are in a file
+_OBJECTS_PER_COLLECTION = 5000  # at Python's own 700, the search for cycles slows the imports
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -218,6 +220,7 @@ def _show(output: Any) -> None:
 def main() -> None:
     # Workers are the unit of parallelism; idle BLAS threads would only spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
         code = commands.main(prog_name="distopf", standalone_mode=False)
     except distopf.InputError as error:
@@ -232,4 +235,5 @@ def main() -> None:
     except click.Abort:
         click.echo("interrupted before there was a result", err=True)
         code = EXIT_CODES["stopped"]
+    gc.freeze()  # or Python would search all that was imported for cycles, which takes half a second
     sys.exit(code)

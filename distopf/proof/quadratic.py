@@ -16,6 +16,8 @@ def least_value(S: sp.csc_array, reach: Floats) -> tuple[float, bool]:
     """
     if not np.isfinite(S.data).all():
         return -np.inf, True
+    if not S.data.any():
+        return 0.0, False
     L, indefinite = _square_root(S)
     leftover = reach @ (abs(S - L @ L.conj().T) @ reach)
     terms = np.bincount(L.indices, minlength=len(reach))

@@ -72,8 +72,8 @@ def _next_round(options: Options, state: Tightening, count: int) -> tuple[Ints, 
     planned = with_new(count)
     if (planned and planned[1].cap is None) or state.solution.relaxation.cover.cap is not None:
         return planned
-    fewer = with_new(min(count, len(worst)) // 2)
-    return fewer if fewer and fewer[1].cap is None else planned
+    fewer = filter(None, (with_new(min(count, len(worst)) // divisor) for divisor in (2, 4)))
+    return next(((stars, cover) for stars, cover in fewer if cover.cap is None), planned)
 
 
 def _has_paid(before: Tightening, after: Tightening, goal: Goal) -> bool:

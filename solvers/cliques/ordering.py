@@ -4,7 +4,6 @@ A vertex's fill is the number of pairs of its neighbours that are not joined. It
 date edge by edge.
 """
 
-import heapq
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +28,7 @@ class Elimination(NamedTuple):
 def _count_fill(indptr: Ints, indices: Ints) -> Ints:
     n = len(indptr) - 1
     fill = np.empty(n, np.int64)
-    marked_by = np.full(n, -1)
+    marked_by = _filled(n, -1)
     for v in range(n):
         near = indices[indptr[v] : indptr[v + 1]]
         for a in near:
@@ -47,7 +46,15 @@ def _key(fill: int, degree: int, rank: int, n: int) -> int:
     return (min(fill, _MOST_FILL) * _DEGREES + min(degree, _DEGREES - 1)) * n + rank
 
 
-# Numba takes seconds to compile NumPy's own forms of these two.
+# Numba takes seconds to compile NumPy's and Python's own forms of these four.
+@native
+def _filled(count: int, value: int) -> Ints:
+    array = np.empty(count, np.int64)
+    for i in range(count):
+        array[i] = value
+    return array
+
+
 @native
 def _mark(marks: Ints, vertices: Ints, mark: int) -> None:
     for v in vertices:
@@ -61,35 +68,56 @@ def _copy(target: Ints, source: Ints) -> None:
 
 
 @native
+def _settle(heap: Ints, place: Ints, size: int, at: int, key: int) -> None:
+    """Put `key` in the heap, from the free place `at`. `place` has each rank's, and a key ends in its rank."""
+    while at and key < heap[(at - 1) // 2]:
+        heap[at] = heap[(at - 1) // 2]
+        place[heap[at] % len(heap)] = at
+        at = (at - 1) // 2
+    while 2 * at + 1 < size:
+        child = 2 * at + 1
+        if child + 1 < size and heap[child + 1] < heap[child]:
+            child += 1
+        if key < heap[child]:
+            break
+        heap[at] = heap[child]
+        place[heap[at] % len(heap)] = at
+        at = child
+    heap[at] = key
+    place[key % len(heap)] = at
+
+
+@native
 def eliminate(indptr: Ints, indices: Ints, rank: Ints) -> Elimination:
     """`rank` is a permutation that breaks ties."""
     n = len(rank)
-    pool = indices.copy()
-    used = len(pool)
-    start = indptr[:n].copy()
+    used = len(indices)
+    pool = np.empty(used, np.int64)
+    _copy(pool, indices)
+    start = np.empty(n, np.int64)
+    _copy(start, indptr[:n])
     degree = np.empty(n, np.int64)
     room = np.empty(n, np.int64)
     fill = _count_fill(indptr, indices)
     vertex_of = np.empty(n, np.int64)
-    key = np.empty(n, np.int64)
+    heap = np.empty(n, np.int64)
+    place = np.empty(n, np.int64)
     for v in range(n):
         degree[v] = room[v] = indptr[v + 1] - indptr[v]
         vertex_of[rank[v]] = v
-        key[v] = _key(fill[v], degree[v], rank[v], n)
-    heap: list[int] = list(key)
-    heapq.heapify(heap)
+        _settle(heap, place, v + 1, v, _key(fill[v], degree[v], rank[v], n))
     order = np.empty(n, np.int64)
-    marked_by = np.full(n, -1)
-    changed_in = np.full(n, -1)
+    marked_by = _filled(n, -1)
+    changed_in = _filled(n, -1)
+    changed = np.empty(n, np.int64)
     for step in range(n):
-        top = heapq.heappop(heap)
-        while key[vertex_of[top % n]] != top:  # an outdated entry
-            top = heapq.heappop(heap)
-        v = vertex_of[top % n]
+        v = vertex_of[heap[0] % n]
         order[step] = v
-        key[v] = -1
-        later = pool[start[v] : start[v] + degree[v]].copy()
-        changed = list(later)
+        left = n - step - 1
+        _settle(heap, place, left, 0, heap[left])
+        later = pool[start[v] : start[v] + degree[v]]
+        _copy(changed, later)
+        changes = len(later)
         _mark(changed_in, later, step)
         changed_in[v] = step
 
@@ -118,7 +146,8 @@ def eliminate(indptr: Ints, indices: Ints, rank: Ints) -> Elimination:
                         fill[c] -= 1
                         if changed_in[c] != step:
                             changed_in[c] = step
-                            changed.append(c)
+                            changed[changes] = c
+                            changes += 1
                 for end, other in ((a, b), (b, a)):
                     fill[end] += degree[end] - common
                     pool[start[end] + degree[end]] = other
@@ -134,9 +163,6 @@ def eliminate(indptr: Ints, indices: Ints, rank: Ints) -> Elimination:
                     near[i] = near[-1]
             degree[a] -= 1
 
-        for a in changed:
-            fresh = _key(fill[a], degree[a], rank[a], n)
-            if fresh != key[a]:
-                key[a] = fresh
-                heapq.heappush(heap, fresh)
+        for a in changed[:changes]:
+            _settle(heap, place, left, place[rank[a]], _key(fill[a], degree[a], rank[a], n))
     return Elimination(order, pool, start, degree)

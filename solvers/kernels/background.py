@@ -5,6 +5,7 @@ be some seconds after the process that started it. So nobody waits at exit, and 
 """
 
 import contextlib
+import gc
 import importlib
 import json
 import os
@@ -13,6 +14,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +26,7 @@ from distopf.solvers.kernels.cores import allowed_cores
 _MOST_PROCESSES = 7  # more only wait for the longest job
 _BYTES_A_PROCESS = 2e9  # of free memory; one takes a fifth of that, and the solve needs the rest
 _OPEN_SECONDS = 20.0  # for which a process takes more jobs
+_NICENESS = 5
 
 _lock = threading.Lock()
 _listening: list[subprocess.Popen[bytes]] = []
@@ -52,11 +55,20 @@ def is_busy() -> bool:
 
 def serve() -> None:
     """The main function of a background process."""
+    gc.disable()  # it is too short-lived to gain from the search for cycles, now or at its exit
     for line in sys.stdin:
         if not cache_folder().is_dir():
-            return
+            break
         module, name, *job = json.loads(line)
         getattr(importlib.import_module(module), name)(*job)
+    gc.freeze()
+
+
+@cache
+def give_way() -> None:
+    """For a background process that has come to jobs for which no solve waits."""
+    if hasattr(os, "nice"):
+        os.nice(_NICENESS)
 
 
 def _room() -> int:

@@ -88,6 +88,7 @@ def kernel(batch: Batch, smooth: bool, device: Any) -> Any:
 
 
 def _store(count: int, k: int, device_index: int) -> None:
+    background.give_way()
     batch = Batch(count, k)
     device = find_device("cpu", device_index)
     with claimed(_path(batch, device), wait=False) as is_ours:

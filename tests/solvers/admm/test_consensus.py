@@ -47,6 +47,22 @@ def test_the_tree_solves_the_same_system_as_lapack(workers):
     assert found == pytest.approx(scipy.linalg.solve(system, side), rel=1e-7, abs=1e-7)
 
 
+@pytest.mark.parametrize("workers", [1, 3])
+def test_a_factorization_that_was_given_up_leaves_no_trace(workers):
+    relaxation, unknowns = relaxed(random_case(5, buses=24)), []
+    for gives_up_first in (False, True):
+        with closing(ThreadTeam(workers)) as team:
+            exchange = Exchange(team, Clock())
+            exchange.place(relaxation.problem, cold_start(relaxation))
+            if gives_up_first:  # guards of the wrong sign spoil many pivots
+                assert 0 < exchange.factor(1.0, -1e17, may_give_up=True) < exchange.factor(1.0, -1e17)
+                exchange.factor(1.0, -1e17, may_give_up=True)
+            assert exchange.factor(1.0, 1.0, may_give_up=True) == 0
+            exchange.probe(np.ones(1), 1.0, 1.0, 8)
+        unknowns.append(np.concatenate([worker.unknowns for worker in team.workers]))
+    assert np.array_equal(*unknowns)
+
+
 def test_iterates_do_not_depend_on_the_number_of_workers():
     relaxation, paths = relaxed(distopf.load("case57")), []
     for workers in (1, 2, 5, 70):
