@@ -18,6 +18,7 @@ import numpy as np
 from distopf.columns import Branch, Bus, Gen
 from distopf.diagnosis.causes import rating_multipliers
 from distopf.model.arrays import Floats, Ints, Kind, kind_of, row_of
+from distopf.model.dispatch import Dispatch
 from distopf.model.families.operating_charts import looks_like_load
 from distopf.model.lifted import Model, model_of
 from distopf.model.named_limits import LimitName, of_table, place_of, table_place
@@ -146,7 +147,17 @@ def relaxed_prices(model: Model, certificate: Certificate) -> Prices:
     for _, rows in model.of_shape(Sectors):
         np.add.at(angle, np.searchsorted(net.branch_rows, row_of(model.limits.keys[rows])), certificate.limit[rows])
     slope = Lagrangian(model, certificate, build_ports(model) if len(certificate.cut) else None).dispatch_slope
-    return Prices(certificate.price, voltage, -slope, rating_multipliers(model, certificate), angle)
+    on_ranges = _range_multipliers(model.dispatch, slope)
+    return Prices(certificate.price, voltage, on_ranges, rating_multipliers(model, certificate), angle)
+
+
+def _range_multipliers(dispatch: Dispatch, slope: Floats) -> Floats:
+    """What a unit still earns at its upper limit, or loses at its lower one, beyond its marginal cost there."""
+    at_lo, at_hi = (
+        -slope - dispatch.linear - 2 * dispatch.square * np.nan_to_num(end, posinf=0, neginf=0)
+        for end in (dispatch.lo, dispatch.hi)
+    )
+    return at_lo.clip(max=0) * np.isfinite(dispatch.lo) + at_hi.clip(0) * np.isfinite(dispatch.hi)
 
 
 def _steps(model: Model, prices: Prices) -> Iterator[_Steps]:

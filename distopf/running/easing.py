@@ -13,7 +13,7 @@ from distopf.options import Options
 from distopf.proof.gap import relative_gap, within_delta
 from distopf.records.rows import Eased, GapLimit
 from distopf.recovery.candidates import Candidate, Start, polish_from
-from distopf.recovery.polish import thrifty_methods
+from distopf.recovery.polish import OWN_METHODS
 from distopf.relaxation.assembly import relax
 from distopf.relaxation.cold_start import cold_start
 from distopf.relaxation.cones.current_cuts import Setting
@@ -35,6 +35,7 @@ _ACCURACY = 0.03  # of the gap as it was
 _ROUGHEST = 1e-3
 _WARM_GAP = 1.0  # of what easing has taken off the cost: a start is at least this shallow
 _LONGEST_SOLVE = 200  # iterations
+_MOST_BUSES_FOR_IPOPT = 5000  # on more, it would take minutes over a start that fails
 
 
 class Easing(NamedTuple):
@@ -138,9 +139,8 @@ def _widened(options: Options, aside: Monitor, given: _Trial, trial: _Trial) -> 
 
 
 def _polished(options: Options, aside: Monitor, model: Model, start: Candidate) -> Candidate | None:
-    return polish_from(
-        options, aside, model, [Start("the point", start.point)], -math.inf, methods=thrifty_methods(model)
-    )
+    methods = OWN_METHODS if model.network.buses > _MOST_BUSES_FOR_IPOPT else ()
+    return polish_from(options, aside, model, [Start("the point", start.point)], -math.inf, methods=methods)
 
 
 def _bounded(engine: Engine, aside: Monitor, given: _Trial, trial: _Trial, cover: Cover, saved: float) -> _Trial:

@@ -46,6 +46,9 @@ class Goal(NamedTuple):
     cost: float  # of the cheapest point that is known; infinite if the goal is to prove that there is none
     enough: float  # the bound at which the work ends
 
+    def is_nearly_met(self, bound: float) -> bool:
+        return self.cost - bound < _NEARLY_MET * (self.cost - self.enough)
+
 
 class Spent(NamedTuple):
     """What a run's solves have taken, in modelled nanoseconds."""
@@ -159,9 +162,6 @@ class Tightening:
         if solution.iterate is None:
             return replace(self, work_left=0.0)
         return replace(self.charged(solution.work), solution=solution)
-
-    def nearly_meets(self, goal: Goal) -> bool:
-        return math.isfinite(goal.cost) and goal.cost - self.bound.value < _NEARLY_MET * (goal.cost - goal.enough)
 
     def with_overtime(self) -> "Tightening":
         return replace(self, work_left=max(self.work_left, 0) + self.overtime, overtimes=self.overtimes + 1)

@@ -9,6 +9,7 @@ from distopf.tightening.effort import Goal, Tightening
 # The cap lies above the bound that is aimed at, so that the relaxation keeps an interior until that is reached:
 _HEADROOM = 5e-5  # by this share of the cost, or
 _HEADROOM_OF_GAP = 0.05  # of the gap that would be left.
+_MOST_OVERTIMES = 2
 _HOPE = 2.0  # times the gain at the last rounds' pace, which quickens as the bound nears the cap
 _LEAST_TO_COME = 0.25  # of those rounds' work
 
@@ -24,9 +25,10 @@ class ProbeCap(NamedTuple):
         return cls(goal.enough + max(headroom, _HEADROOM_OF_GAP * (goal.cost - goal.enough)), goal)
 
     def reconsidered(self, earlier: Tightening, state: Tightening) -> tuple["ProbeCap", Tightening]:
-        """A goal within reach gets the overtime, and again when nearly met. Any other is lowered."""
-        is_in_reach = not state.overtimes and self.goal.enough <= _hope(earlier, state, state.overtime) < math.inf
-        if not self.is_lowered and (is_in_reach or (state.overtimes == 1 and state.nearly_meets(self.goal))):
+        """A goal that overtime would nearly meet gets it, and once more if it has. Any other is lowered."""
+        reach = state.bound.value if state.overtimes else _hope(earlier, state, state.overtime)
+        is_near = math.isfinite(reach) and self.goal.is_nearly_met(reach)
+        if is_near and not self.is_lowered and state.overtimes < _MOST_OVERTIMES:
             return self, state.with_overtime()
         if (hope := _hope(earlier, state, 0.0)) >= self.goal.enough:
             return self, state

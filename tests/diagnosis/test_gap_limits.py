@@ -6,6 +6,10 @@ import pytest
 
 import distopf
 from distopf.columns import Branch, Bus, Gen
+from distopf.diagnosis.gap_limits import relaxed_prices
+from distopf.model.arrays import Kind
+from distopf.model.lifted import build_model
+from distopf.proof.multipliers import Certificate
 from distopf.running import snapshot
 from tests.helpers import as_pypower, light_case9, pypower, two_buses
 
@@ -44,6 +48,20 @@ def test_the_eased_figures_are_those_of_the_eased_case(result):
     bound = distopf.bound(case).lower_bound
     assert bound * (1 - 2e-3) < result.eased["lower_bound"] < bound * (1 + 1e-5)
     assert result.eased["gap"] == pytest.approx(result.eased["objective"] / result.eased["lower_bound"] - 1)
+
+
+@pytest.mark.parametrize("name", ["case30", "pglib_opf_case24_ieee_rts"])
+def test_with_no_gap_the_units_limits_have_pypowers_multipliers(name):
+    case = distopf.load(name)
+    case.gen[0, Gen.PMIN] = min(case.gen[0, Gen.PMIN] + 45, case.gen[0, Gen.PMAX])
+    model = build_model(case)
+    result = distopf.bound(case)
+    units = pypower("runopf", case)
+    assert units["f"] == pytest.approx(result.lower_bound, rel=1e-4)
+    prices = relaxed_prices(model, Certificate.from_json(result.to_dict()["certificate"]))
+    found = prices.dispatch[model.dispatch.of(Kind.PG)] / case.base_mva
+    expected = units["gen"][:, Gen.MU_PMAX] - units["gen"][:, Gen.MU_PMIN]
+    assert abs(expected).max() > 0.05 and found == pytest.approx(expected, abs=0.02)
 
 
 def test_a_limit_that_is_dear_in_the_relaxation_too_is_not_named():
