@@ -13,6 +13,7 @@ from distopf.solvers.admm.step_size import (
     choose_factor,
     counted_eigenvalues,
     is_hasty,
+    least_next_mu,
     on_saved_path,
     pace_for,
     starts_to_skip,
@@ -44,9 +45,12 @@ class Admm:
         """One iterate per refresh. A start with mu = 0 keeps its metric."""
         point, *safer = starts
         self.placed = False
+        least_mu = 0.0
         while point.mu == 0 or point.mu > _SMALLEST_MU:
             try:
-                iterate = self._refresh(problem, point, safer) if point.mu else self._keep_metric(problem, point)
+                iterate = (
+                    self._refresh(problem, point, safer, least_mu) if point.mu else self._keep_metric(problem, point)
+                )
             except WorkersLost as loss:
                 logger.warning("%s; going on from the last refresh with %d", loss, len(self.exchange.team))
                 self.exchange.reset()
@@ -56,11 +60,12 @@ class Admm:
                 return
             point = iterate.point
             safer = []
+            least_mu = least_next_mu(problem, iterate)
             self.refreshes += 1
             self.placed = not (self.refreshes == _MEASURED_REFRESHES and self.exchange.rebalance())
             yield iterate
 
-    def _refresh(self, problem: Problem, point: Point, safer: list[Point]) -> Iterate | None:
+    def _refresh(self, problem: Problem, point: Point, safer: list[Point], least_mu: float) -> Iterate | None:
         """The guards on the pivots blur the multipliers, so they start small, and grow only if rounding breaks through.
 
         Every try that is thrown away still counts its iterations.
@@ -86,7 +91,7 @@ class Admm:
             if point.trial and profile.farthest_now > (LEFT_BEHIND_SAVED if isinstance(point, Saved) else LEFT_BEHIND):
                 break
 
-            factor = choose_factor(profile, pace)
+            factor = choose_factor(profile, pace, (least_mu / point.mu) ** 0.5)
             exchange.begin(factor, pace.reach)
             limit = _DIVERGING * (1 + profile.farthest[FACTORS.searchsorted(factor)])
             mu = point.mu * factor**2

@@ -10,7 +10,7 @@ import numpy as np
 
 from distopf.solvers.arrays import Floats
 from distopf.solvers.cliques.work import block_work
-from distopf.solvers.problem import Point, Problem
+from distopf.solvers.problem import Iterate, Point, Problem
 from distopf.solvers.transfer import Saved
 
 FACTORS = 2.0 ** np.arange(-4, 6.1, 0.25)  # what sqrt(mu) may be multiplied by
@@ -29,6 +29,9 @@ _RUNNING_AWAY = 2.0  # a factor above this shows a problem with no feasible poin
 # its own at every refresh, only because it had one at the last, and mu stalls.
 _LARGE_BLOCK = 24  # A rough solve with one above this size is hasty:
 _HASTY_EIGENVALUES = 8  # it counts no more than this many in any block.
+_GAP_OVER_EXCESS = (
+    3.0  # Its gap stays this many times what its infeasibility is worth, or the limits are reached first.
+)
 
 # On some grids a few blocks are far off all along the path, and do no harm. So a saved start is judged
 _MOST_ADDED_SAVED = 0.08  # by the gap that its blocks would add at its own mu,
@@ -85,10 +88,17 @@ def counted_eigenvalues(problem: Problem) -> int:
     return _HASTY_EIGENVALUES if is_hasty(problem) else int(problem.sizes.max())
 
 
-def choose_factor(profile: Profile, pace: Pace) -> float:
+def least_next_mu(problem: Problem, iterate: Iterate) -> float:
+    """The first refreshes, whose gap is above the objective itself, are always far from feasible."""
+    if not is_hasty(problem) or problem.gap_at(iterate.point.mu) > abs(iterate.objective):
+        return 0.0
+    return min(_GAP_OVER_EXCESS * iterate.excess / problem.gap_at(1.0), _LEAST_PROGRESS**2 * iterate.point.mu)
+
+
+def choose_factor(profile: Profile, pace: Pace, least: float) -> float:
     """The smallest that keeps the added gap within its share, or else one that nearly minimises it."""
     factor = float(FACTORS[np.argmax(profile.added_gap <= max(pace.added_gap, 1.2 * profile.added_gap.min()))])
-    return min(factor, _LEAST_PROGRESS) if profile.farthest_now < _CENTRED else factor
+    return max(min(factor, _LEAST_PROGRESS) if profile.farthest_now < _CENTRED else factor, least)
 
 
 def after_factor(pace: Pace, factor: float) -> Pace:
