@@ -21,6 +21,7 @@ _MOST_REPORTS = 200  # refreshes, or hundreds of iterations with a fixed metric
 _CERTIFICATE_WORK = 15e3  # modelled nanoseconds per bus
 _CERTIFICATES_SHARE = 0.1  # of the work, while none of them can end the solve
 _LONGEST_WAIT = 4  # refreshes between two certificates
+_UNSEEN_WORK = 1.5e8  # modelled nanoseconds, which are over before anyone could read a bound in the progress
 _RUNAWAY = 10.0  # times the least error so far,
 _FIRST_ERROR = 100.0  # or times this, which a feasible problem stays under from the start
 _LAGGING = 10.0  # times the tolerance: a certificate this far behind an iterate that meets it
@@ -106,7 +107,8 @@ def solve_relaxation(
             uncertified = iterate
             # Where there is no feasible point the iterates run away, and their duals soon prove it.
             runs_away = error > _RUNAWAY * min(least_error, _FIRST_ERROR)
-            if may_end or runs_away or count % wait == 0:
+            is_due = count % wait == 0 and (count > _LONGEST_WAIT or relaxation.work_of(iterations) > _UNSEEN_WORK)
+            if may_end or runs_away or is_due:
                 bound = bound.or_better(_certified(relaxation, iterate, aim, thorough=may_end))
                 uncertified = None
 

@@ -88,8 +88,8 @@ class Worker:
     def compile(self, smooth: bool) -> None:
         """The loops come first, since NumPy can stand in for the kernels."""
         finish_compiling()
-        self.batches.compile(smooth)
         native.catch_up()
+        self.batches.compile(smooth)
 
     def start(self, linear: Floats, unknowns: Floats, T: Floats) -> None:
         """`linear` is this part's share of (-q, e)."""

@@ -33,11 +33,11 @@ _listening: list[subprocess.Popen[bytes]] = []
 _started: list[subprocess.Popen[bytes]] = []
 
 
-def request(store: Callable[..., None], jobs: Sequence[Sequence[Any]]) -> None:
+def request(store: Callable[..., None], jobs: Sequence[Sequence[Any]], is_urgent: bool = True) -> None:
     """Have store(*job) called for each job, in order. Nothing happens without a spare core, or a cache."""
     if not jobs:
         return
-    lines = "".join(json.dumps([store.__module__, store.__name__, *job]) + "\n" for job in jobs).encode()
+    lines = "".join(json.dumps([is_urgent, store.__module__, store.__name__, *job]) + "\n" for job in jobs).encode()
     with _lock:
         for _ in range(min(_room(), len(jobs)) - len(_listening)):
             with contextlib.suppress(OSError):
@@ -59,14 +59,16 @@ def serve() -> None:
     for line in sys.stdin:
         if not cache_folder().is_dir():
             break
-        module, name, *job = json.loads(line)
+        is_urgent, module, name, *job = json.loads(line)
+        if not is_urgent:
+            _give_way()
         getattr(importlib.import_module(module), name)(*job)
     gc.freeze()
 
 
 @cache
-def give_way() -> None:
-    """For a background process that has come to jobs for which no solve waits."""
+def _give_way() -> None:
+    """To the solve, and to the next run."""
     if hasattr(os, "nice"):
         os.nice(_NICENESS)
 

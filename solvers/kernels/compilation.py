@@ -52,7 +52,7 @@ def kernels_for(batches: Sequence[Batch], smooth: bool, device: Any) -> list[Any
     storable = {batch for batch, is_smooth in wanted if is_smooth and device.platform == "cpu"}
     missing = {batch for batch in storable if not _path(batch, device).exists()}
     by_work = sorted(missing, key=lambda batch: -batches.count(batch) * batch.count * batch.k**3)
-    background.request(_store, [(batch.count, batch.k, device.id) for batch in by_work])
+    background.request(_store, [(batch.count, batch.k, device.id) for batch in by_work], is_urgent=False)
     return [
         Awaited(batch, device) if batch in missing and background.is_busy() else kernel(batch, is_smooth, device)
         for batch, is_smooth in wanted
@@ -88,7 +88,6 @@ def kernel(batch: Batch, smooth: bool, device: Any) -> Any:
 
 
 def _store(count: int, k: int, device_index: int) -> None:
-    background.give_way()
     batch = Batch(count, k)
     device = find_device("cpu", device_index)
     with claimed(_path(batch, device), wait=False) as is_ours:

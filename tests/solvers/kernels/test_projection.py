@@ -74,7 +74,7 @@ def test_blocks_stay_on_their_workers_devices():
 import distopf
 from distopf.solvers.kernels.batches import Batches
 from distopf.solvers.kernels import background
-background.request = lambda *_: None  # so that NumPy stands in for no kernel
+background.request = lambda *_, **__: None  # so that NumPy stands in for no kernel
 seen, advance = {}, Batches.advance
 def watched(self, *arguments):
     result = advance(self, *arguments)
