@@ -24,7 +24,7 @@ from distopf.solvers.transfer import Transfer
 _SMALL_GRIDS = 700  # this many times the first solve's,
 _MOST_WORK = 5e10  # but no more than these modelled nanoseconds,
 _LARGE_GRIDS = 1.5  # unless that is less than this many times.
-_RESERVE = 6  # times the allowance of a grid that is not large
+_RESERVE = 6  # times the overtime
 _NEARLY_MET = 1.5  # times the gap that is aimed at: within this, work that has run out is granted once more
 
 _COPIES = 25  # Copies of a grid each get that much, but only up to this many times: enough for stars, not for probes.
@@ -64,7 +64,7 @@ class Tightening:
     stars: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # nodes
     rounds: tuple[ProbeRound, ...] = ()
     spent: Spent = field(default_factory=Spent)
-    reserve: float = 0.0  # by which stars may overdraw that, while the goal is within reach
+    reserve: float = 0.0  # by which stars may overdraw the work, while the goal is within reach
     overtime: float = 0.0  # what probes are granted for the same reason
     overtimes: int = 0  # how often that has been granted
     patience: int = _PATIENCE  # rounds of stars in a row that may fail to pay
